@@ -1,0 +1,81 @@
+"""The `fluidrel` command. Each subcommand is the `command` function of a module in `commands`."""
+
+import importlib
+import importlib.util
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+import fluidrel
+from fluidrel.cli.output import say
+from fluidrel.errors import FluidrelError, ModelError
+
+COMMANDS = (
+    "solve",
+    "simulate",
+    "compare",
+    "sweep",
+    "sensitivity",
+    "optimize",
+    "report",
+    "fit",
+    "convert",
+    "graph",
+    "schema",
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fluidrel {fluidrel.__version__}")
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Availability, output and buffer sizes of production lines."""
+
+
+def _application(arguments: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_top)
+    # Only the command that runs is imported, which keeps start-up short.
+    for name in [arguments[0]] if arguments and arguments[0] in COMMANDS else COMMANDS:
+        if importlib.util.find_spec(f"fluidrel.cli.commands.{name}"):
+            app.command(name)(importlib.import_module(f"fluidrel.cli.commands.{name}").command)
+    return app
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line, and return its exit status: 2 for bad input, 1 for a solver failure."""
+    try:
+        _application(arguments)(list(arguments), prog_name="fluidrel")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except FluidrelError as error:
+        say(f"error: {error}")
+        return 2 if isinstance(error, ModelError) else 1
+    return 0
+
+
+def main() -> None:
+    """The installed entry point."""
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    notices = logging.getLogger("fluidrel")
+    notices.addHandler(logging.StreamHandler())
+    notices.setLevel(logging.INFO)
+    try:
+        status = run(sys.argv[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 1
+    sys.exit(status)

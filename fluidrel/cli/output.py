@@ -1,0 +1,46 @@
+"""Results go to standard output; messages and progress go to standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from fluidrel.result import Printable
+from fluidrel.text import printable
+
+
+def say(message: str) -> None:
+    """Print a message on standard error."""
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+
+
+def print_json(data: Any) -> None:
+    """Print plain data as strict JSON."""
+    print(json.dumps(data, indent=2, allow_nan=False))
+
+
+def show(result: Printable, as_json: bool, title: str | None = None) -> None:
+    """Print a result as JSON or as tables, and its warnings as messages."""
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print((f"{printable(title)}\n\n" if title else "") + result.to_text(warnings=False))
+    sys.stdout.flush()
+    for warning in getattr(result, "warnings", ()):
+        say(f"warning: {warning}")
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A function to call with the share of work done. It draws a bar if standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(printable(label)), total=1.0)
+        yield lambda done: bar.update(task, completed=done)

@@ -1,0 +1,37 @@
+"""The exceptions that fluidrel raises, and help with wording them."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class FluidrelError(Exception):
+    """Base of every error that fluidrel raises on purpose."""
+
+
+class ModelError(FluidrelError):
+    """Bad input. The message names the field, the value and the remedy."""
+
+
+class SolverError(FluidrelError):
+    """A method could not reach its tolerance on valid input."""
+
+
+def brief(value: object, width: int = 60) -> str:
+    """The repr of a value, cut to fit in a message."""
+    text = repr(value)
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Quoted names with commas between them, cut after `most`."""
+    every = list(names)
+    shown = ", ".join(brief(name) for name in every[:most])
+    return shown if len(every) <= most else f"{shown} and {len(every) - most} more"
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """The remedy for an unknown word: the nearest known one, or else the choices."""
+    choices = list(known)
+    folded = {choice.casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(str(word)[:100].strip().casefold(), folded, n=1)
+    return f"did you mean {folded[near[0]]!r}?" if near else f"choose from {listing(choices)}"

@@ -1,0 +1,8 @@
+"""Sizes past which work is refused before it starts."""
+
+MAX_DEVICES = 5_000
+MAX_MODEL_BYTES = 20_000_000
+MAX_LOG_BYTES = 200_000_000
+MAX_STATES = 4_096
+MAX_JSON_DEPTH = 32
+MAX_SWEEP_POINTS = 10_000_000

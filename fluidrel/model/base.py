@@ -1,0 +1,120 @@
+"""What all declarations share: immutability, strict keys, time units and errors that name their place."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, StrictStr, ValidationError, field_validator, model_validator
+
+from fluidrel.errors import ModelError, brief, suggest
+from fluidrel.frozen import FrozenDict
+from fluidrel.model.messages import explain
+from fluidrel.model.quantities import Quantity, TimeUnit
+
+FORMAT = 1
+"""The newest file format that this release reads, and the one that it writes."""
+
+
+def _not_blank(name: str) -> str:
+    if not name.strip():
+        raise ValueError(f"{name!r} is blank; give a name")
+    return name
+
+
+Name = Annotated[StrictStr, AfterValidator(_not_blank)]
+Frozen = AfterValidator(FrozenDict)
+
+
+class Part(BaseModel):
+    """An immutable, validated piece of a model. Bad input raises `ModelError`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    def __init__(self, /, **data: Any) -> None:
+        try:
+            super().__init__(**data)
+        except ValidationError as error:
+            raise ModelError(explain(error, data, type(self).__name__)) from None
+
+    # Without this mark pydantic would call __init__ for nested parts too, and their errors would lose their place.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            known = cls.__pydantic_fields__
+            for key in data:
+                if key not in known:
+                    raise ValueError(f"unknown key {brief(key)}; {suggest(key, known)}")
+        return data
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        return type(self)(**{**{key: getattr(self, key) for key in self.model_fields_set}, **changes})
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """As `replace`. Pydantic's own version would skip validation and keep stale derived data."""
+        return self.replace(**(update or {}))
+
+    def __repr_args__(self) -> list[tuple[str | None, Any]]:
+        fields = self.__pydantic_fields__
+        return [(key, getattr(self, key)) for key in fields if getattr(self, key) != fields[key].default]
+
+
+def check_format(version: Any) -> int:
+    """The version, if this release can read it."""
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1 or version % 1:
+        raise ValueError(f"{brief(version)} is not a format version; write {FORMAT} or leave the key out")
+    if version > FORMAT:
+        raise ValueError(f"{brief(version)} is newer than this release reads ({FORMAT}); upgrade fluidrel")
+    return int(version)
+
+
+class Model(Part):
+    """A whole system of some `kind`: what `load` returns and `solve` takes."""
+
+    format: int = FORMAT
+    kind: str
+    name: StrictStr | None = None
+    time_unit: TimeUnit | None = None
+
+    _format = field_validator("format", mode="before")(check_format)
+
+    @model_validator(mode="after")
+    def _convert_units(self) -> Self:
+        # Subclasses' validators run after this one, and so see every number in the model's own unit.
+        self.__dict__.update(_converted_fields(self, self.time_unit, ""))
+        return self
+
+    def to_dict(self) -> dict[str, Any]:
+        """The model as the plain data of its file."""
+        data = self.model_dump(mode="json", exclude_defaults=True)
+        return {"format": self.format, "kind": self.kind, **data}
+
+
+def _converted_fields(part: Part, unit: str | None, place: str) -> dict[str, Any]:
+    changes = {}
+    for key in part.model_fields_set:
+        value = getattr(part, key)
+        if type(value) not in (float, str) and (new := _converted(value, unit, place + key)) is not value:
+            changes[key] = new
+    return changes
+
+
+def _converted(value: Any, unit: str | None, place: str) -> Any:
+    """The value with every Quantity in it expressed in `unit`; the same object if it holds none."""
+    if isinstance(value, Quantity):
+        if unit is None:
+            raise ValueError(f"{place}: {value.text!r} has a unit but the model has none; set time_unit")
+        return Quantity(value.text, unit)
+    if isinstance(value, Part):
+        name = getattr(value, "name", None)
+        changes = _converted_fields(value, unit, f"{place}[{name!r}]." if name else f"{place}.")
+        return value.replace(**changes) if changes else value
+    if isinstance(value, tuple):
+        items = tuple(_converted(item, unit, place) for item in value)
+        return items if any(new is not old for new, old in zip(items, value, strict=True)) else value
+    if isinstance(value, dict):
+        entries = {key: _converted(item, unit, f"{place}.{key}") for key, item in value.items()}
+        return FrozenDict(entries) if any(entries[key] is not value[key] for key in value) else value
+    return value

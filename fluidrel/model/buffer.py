@@ -1,0 +1,56 @@
+"""Buffers: storage between devices, which may itself fail."""
+
+from typing import Annotated, Self
+
+from pydantic import model_validator
+
+from fluidrel.errors import suggest
+from fluidrel.model.base import Frozen, Name, Part
+from fluidrel.model.device import at_most_one, refuse_duplicates
+from fluidrel.model.quantities import Duration, NonNegative, NonNegativeRate, Positive, Rate
+
+
+class Buffer(Part):
+    """Storage from `upstream` to `downstream` devices. `Line.series` fills in those two, and a missing name."""
+
+    name: Name | None = None
+    capacity: NonNegative
+    upstream: tuple[Name, ...] = ()
+    downstream: tuple[Name, ...] = ()
+    ratios: Annotated[dict[Name, Positive], Frozen] | None = None
+    failure_rate: NonNegativeRate | None = None
+    mtbf: Duration | None = None
+    failure_rate_per_capacity: NonNegativeRate | None = None
+    repair_rate: Rate | None = None
+    mttr: Duration | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        failure, repair = at_most_one(self, ("failure_rate", "mtbf")), at_most_one(self, ("repair_rate", "mttr"))
+        for key in ("failure_rate", "mtbf", "failure_rate_per_capacity"):
+            if getattr(self, key) and not repair:
+                raise ValueError(f"{key} {getattr(self, key):g} has no repair; add repair_rate or mttr")
+        if repair and not failure and self.failure_rate_per_capacity is None:
+            raise ValueError(f"{repair} {getattr(self, repair):g} has no failure; add failure_rate or mtbf")
+        for side in (self.upstream, self.downstream):
+            refuse_duplicates("device", side)
+        attached = dict.fromkeys(self.upstream + self.downstream)
+        for name in self.ratios if self.ratios and attached else ():
+            if name not in attached:
+                raise ValueError(f"ratios names {name!r}, which is not attached; {suggest(name, attached)}")
+        return self
+
+    @property
+    def total_failure_rate(self) -> float:
+        """The rate of failure while material moves, with the part that grows with capacity."""
+        base = 1 / self.mtbf if self.mtbf else self.failure_rate or 0.0
+        return base + (self.failure_rate_per_capacity or 0.0) * self.capacity
+
+    @property
+    def total_repair_rate(self) -> float:
+        """The rate of repair, however it was given; 0 if it was not."""
+        return 1 / self.mttr if self.mttr else self.repair_rate or 0.0
+
+    def ratio(self, device: str) -> float:
+        """The material that one unit of the device's flow puts in or takes out."""
+        return self.ratios.get(device, 1.0) if self.ratios else 1.0

@@ -1,0 +1,166 @@
+"""Devices: a top rate, and the ways in which they fail and are repaired."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import model_validator
+
+from fluidrel.errors import brief, listing, suggest
+from fluidrel.model.base import Frozen, Name, Part
+from fluidrel.model.laws import Deterministic, Exponential, Law
+from fluidrel.model.quantities import Duration, NonNegativeRate, Rate
+
+Wear = Literal["operation", "running", "time"]
+FAILURE_KEYS = ("failure_rate", "mtbf", "uptime")
+REPAIR_KEYS = ("repair_rate", "mttr", "downtime")
+
+
+def given(part: Part, keys: Iterable[str]) -> list[str]:
+    """Those of the keys that have a value."""
+    return [key for key in keys if getattr(part, key) is not None]
+
+
+def at_most_one(part: Part, keys: Iterable[str]) -> str | None:
+    """The only one of these alternative keys that has a value, if any has."""
+    found = given(part, keys)
+    if len(found) > 1:
+        raise ValueError(f"{' and '.join(found)} say the same thing; keep one")
+    return found[0] if found else None
+
+
+def refuse_duplicates(what: str, names: Iterable[Any]) -> None:
+    """Raise if a name occurs twice."""
+    twice = [name for name, count in Counter(names).items() if count > 1]
+    if twice:
+        raise ValueError(f"duplicate {what} {listing(twice)}; use each once")
+
+
+class Reliability(Part):
+    """One way to fail and be repaired. With no keys, or a `failure_rate` of 0, there is no failure."""
+
+    failure_rate: NonNegativeRate | None = None
+    mtbf: Duration | None = None
+    uptime: Law | None = None
+    repair_rate: Rate | None = None
+    mttr: Duration | None = None
+    downtime: Law | None = None
+
+    @model_validator(mode="after")
+    def _failure_with_repair(self) -> Self:
+        failure, repair = at_most_one(self, FAILURE_KEYS), at_most_one(self, REPAIR_KEYS)
+        if failure and self.fails and not repair:
+            value = brief(getattr(self, failure))
+            raise ValueError(f"{failure} {value} has no repair; add one of {', '.join(REPAIR_KEYS)}")
+        if repair and not failure:
+            value = brief(getattr(self, repair))
+            raise ValueError(f"{repair} {value} has no failure; add one of {', '.join(FAILURE_KEYS)}, or remove it")
+        for key, law in (("uptime", self.uptime), ("downtime", self.downtime)):
+            if isinstance(law, Deterministic) and not law.mean:
+                raise ValueError(f"{key} has mean 0; give a mean above 0")
+        return self
+
+    @property
+    def fails(self) -> bool:
+        """Whether these keys describe a failure that happens."""
+        return bool(self.failure_rate or self.mtbf or self.uptime)
+
+    @property
+    def uptime_law(self) -> Law:
+        """The law of operating time to failure, however it was given. Defined only if `fails`."""
+        return self.uptime or _exponential(self.mtbf, self.failure_rate)
+
+    @property
+    def downtime_law(self) -> Law:
+        """The law of repair time, however it was given. Defined only if `fails`."""
+        return self.downtime or _exponential(self.mttr, self.repair_rate)
+
+
+def _exponential(mean: float | None, rate: float | None) -> Exponential:
+    if not (mean or rate):
+        raise AttributeError("a part that never fails has no uptime or downtime law")
+    return Exponential(mean=float(mean) if mean else 1 / (rate or 1))
+
+
+class FailureMode(Reliability):
+    """A named way to fail, with its own clock."""
+
+    name: Name
+
+
+class Transition(Part):
+    """A move between two named states of a Markov chain."""
+
+    source: Name
+    target: Name
+    rate: NonNegativeRate
+
+
+class Device(Reliability):
+    """A machine: a top `rate` with failure keys or `failure_modes`, or else `states` and `transitions`."""
+
+    name: Name
+    rate: Rate | None = None
+    wear: Wear = "operation"
+    failure_modes: tuple[FailureMode, ...] = ()
+    states: Annotated[dict[Name, NonNegativeRate], Frozen] | None = None
+    transitions: tuple[Transition, ...] = ()
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        own = given(self, FAILURE_KEYS + REPAIR_KEYS)
+        if self.states is not None:
+            others = given(self, ["rate"]) + own + ["failure_modes"] * bool(self.failure_modes)
+            if others:
+                raise ValueError(f"states already describe the whole device; remove {', '.join(others)}")
+            self._check_chain(self.states)
+        elif self.rate is None:
+            raise ValueError("rate is missing; give the top rate, or states and transitions")
+        elif self.transitions:
+            raise ValueError("transitions need states; give states in place of rate")
+        elif own and self.failure_modes:
+            raise ValueError(f"{', '.join(own)} cannot stand beside failure_modes; make them one more mode")
+        refuse_duplicates("failure mode name", (mode.name for mode in self.failure_modes))
+        return self
+
+    def _check_chain(self, states: dict[str, float]) -> None:
+        if not any(states.values()):
+            raise ValueError(f"no state produces in {brief(dict(states))}; give one a rate above 0")
+        for move in self.transitions:
+            for end in (move.source, move.target):
+                if end not in states:
+                    raise ValueError(f"a transition names the unknown state {end!r}; {suggest(end, states)}")
+            if move.source == move.target:
+                raise ValueError(f"a transition leads from {move.source!r} to itself; remove it")
+        refuse_duplicates("transition", ((move.source, move.target) for move in self.transitions))
+        classes = self._closed_classes()
+        if len(classes) > 1:
+            raise ValueError(
+                f"states {listing(classes[0])} and states {listing(classes[1])} never reach each other, so the "
+                "long run depends on the start; add transitions between them"
+            )
+        if not any(states[name] for name in classes[0]):
+            raise ValueError(f"the device stays for ever in {listing(classes[0])} and makes nothing; add a repair")
+
+    def _closed_classes(self) -> list[list[str]]:
+        import networkx as nx
+
+        graph = nx.DiGraph((move.source, move.target) for move in self.transitions if move.rate)
+        graph.add_nodes_from(self.states or ())
+        order = {name: i for i, name in enumerate(self.states or ())}
+        return sorted(sorted(found, key=order.__getitem__) for found in nx.attracting_components(graph))
+
+    @property
+    def recurrent_states(self) -> list[str]:
+        """For a device given by `states`, those that it keeps returning to. Only they count in the long run."""
+        return self._closed_classes()[0] if self.states else []
+
+    @property
+    def modes(self) -> tuple[Reliability, ...]:
+        """The failure modes that happen, in whichever form they were given. Empty for a device given by `states`."""
+        return (self,) if self.fails else tuple(mode for mode in self.failure_modes if mode.fails)
+
+    @property
+    def top_rate(self) -> float:
+        """The highest rate in any state."""
+        return self.rate or max((self.states or {}).values())

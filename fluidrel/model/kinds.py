@@ -1,0 +1,53 @@
+"""From plain data to the model class that its `kind` names."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic.json_schema import models_json_schema
+
+from fluidrel.errors import ModelError, brief, suggest
+from fluidrel.limits import MAX_JSON_DEPTH
+from fluidrel.model.base import FORMAT, Model, check_format
+from fluidrel.model.line import Line
+
+KINDS: dict[str, type[Model]] = {"line": Line}
+TOO_DEEP = f"the data is nested deeper than the limit of {MAX_JSON_DEPTH} levels; a model needs fewer than 10"
+
+
+def parse(data: Mapping[str, Any]) -> Model:
+    """Validate the plain data of a model file."""
+    if not isinstance(data, Mapping):
+        raise ModelError(f"a model is an object with keys such as 'devices' and 'buffers', not {brief(data)}")
+    _check_depth(data)
+    try:
+        check_format(data.get("format", FORMAT))  # First, since a newer format may well have unknown keys.
+    except ValueError as error:
+        raise ModelError(f"format: {error}") from None
+    kind = data.get("kind", "line")
+    fields = {str(key): value for key, value in data.items()}
+    return _model_class(kind)(**{**fields, "kind": kind})
+
+
+def schema(kind: str | None = None) -> dict[str, Any]:
+    """The JSON Schema of one kind of model file, or of all kinds."""
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    if kind is not None:
+        return dialect | _model_class(kind).model_json_schema()
+    references, shared = models_json_schema([(cls, "validation") for cls in KINDS.values()], title="fluidrel model")
+    return dialect | shared | {"anyOf": list(references.values())}
+
+
+def _model_class(kind: Any) -> type[Model]:
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise ModelError(f"kind: unknown kind {brief(kind)}; {suggest(kind, KINDS)}")
+    return KINDS[kind]
+
+
+def _check_depth(data: Any) -> None:
+    level = [data]
+    for _ in range(MAX_JSON_DEPTH):
+        children = (child for item in level for child in (item.values() if isinstance(item, Mapping) else item))
+        level = list({id(child): child for child in children if isinstance(child, dict | list | tuple)}.values())
+        if not level:
+            return
+    raise ModelError(TOO_DEEP)

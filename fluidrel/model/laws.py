@@ -1,0 +1,244 @@
+"""Laws of up, down and reserve times.
+
+Every law has a `mean` and `moments()`: the first three raw moments of time / mean, which are free of units.
+"""
+
+import math
+from functools import lru_cache
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_serializer, model_validator
+
+from fluidrel.errors import brief
+from fluidrel.model.base import Part
+from fluidrel.model.quantities import Duration, NonNegative, NonNegativeDuration, Number, Positive
+
+Moments = tuple[float, float, float]
+_ROUNDING = 1e-6  # How far typed probabilities may be from summing to 1.
+_CV_RANGE = (1e-4, 100.0)
+
+
+class _Law(Part):
+    dist: str
+
+    @model_serializer(mode="wrap")
+    def _keep_dist(self, write: Any):  # type: ignore[no-untyped-def]  # A return type would replace the schema.
+        return {"dist": self.dist, **write(self)}
+
+
+def _gamma_moments(shape: float) -> Moments:
+    return 1.0, 1 + 1 / shape, (1 + 1 / shape) * (1 + 2 / shape)
+
+
+def _check_probabilities(key: str, values: tuple[float, ...]) -> None:
+    if abs(math.fsum(values) - 1) > _ROUNDING:
+        raise ValueError(f"{key} {brief(list(values))} sum to {math.fsum(values):.9g}; make them sum to 1")
+
+
+def _whole(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"{value} is not a number; give a whole number")
+    return value
+
+
+class Exponential(_Law):
+    """A time without memory."""
+
+    dist: Literal["exponential"] = "exponential"
+    mean: Duration
+
+    def moments(self) -> Moments:
+        return _gamma_moments(1)
+
+
+class Deterministic(_Law):
+    """A time that is always the same. It may be 0 only for a time reserve."""
+
+    dist: Literal["deterministic"] = "deterministic"
+    mean: NonNegativeDuration
+
+    def moments(self) -> Moments:
+        return 1.0, 1.0, 1.0
+
+
+class Erlang(_Law):
+    """The sum of `shape` equal exponential stages."""
+
+    dist: Literal["erlang"] = "erlang"
+    mean: Duration
+    shape: Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_whole)]
+
+    def moments(self) -> Moments:
+        return _gamma_moments(self.shape)
+
+
+class _Spread(_Law):
+    mean: Duration
+    cv: Positive
+
+    @model_validator(mode="after")
+    def _usable_cv(self) -> Self:
+        low, high = _CV_RANGE
+        if not low <= self.cv <= high:
+            raise ValueError(
+                f"cv {self.cv:g} is outside {low:g} to {high:g}; give the standard deviation over the mean, "
+                "or use a deterministic law"
+            )
+        return self
+
+
+class Gamma(_Spread):
+    """A gamma law, by its mean and coefficient of variation."""
+
+    dist: Literal["gamma"] = "gamma"
+
+    def moments(self) -> Moments:
+        return _gamma_moments(self.cv**-2)
+
+
+@lru_cache(maxsize=4096)
+def _weibull_shape(cv: float) -> float:
+    from scipy.optimize import brentq
+
+    def excess(power: float) -> float:
+        return math.lgamma(1 + 2 * power) - 2 * math.lgamma(1 + power) - math.log1p(cv * cv)
+
+    return 1 / brentq(excess, 1e-6, 20.0, xtol=1e-18, rtol=1e-15)
+
+
+class Weibull(_Spread):
+    """A Weibull law, by its mean and coefficient of variation."""
+
+    dist: Literal["weibull"] = "weibull"
+
+    @property
+    def shape(self) -> float:
+        return _weibull_shape(self.cv)
+
+    @property
+    def scale(self) -> float:
+        return self.mean / math.gamma(1 + 1 / self.shape)
+
+    def moments(self) -> Moments:
+        return 1.0, 1 + self.cv**2, math.exp(math.lgamma(1 + 3 / self.shape) - 3 * math.lgamma(1 + 1 / self.shape))
+
+
+class Lognormal(_Spread):
+    """A lognormal law, by the mean and coefficient of variation of the time itself."""
+
+    dist: Literal["lognormal"] = "lognormal"
+
+    @property
+    def sigma(self) -> float:
+        """Standard deviation of the logarithm."""
+        return math.sqrt(math.log1p(self.cv**2))
+
+    @property
+    def mu(self) -> float:
+        """Mean of the logarithm."""
+        return math.log(self.mean) - self.sigma**2 / 2
+
+    def moments(self) -> Moments:
+        return 1.0, 1 + self.cv**2, (1 + self.cv**2) ** 3
+
+
+class Hyperexponential(_Law):
+    """An exponential time whose mean is drawn from `means` with probabilities `weights`."""
+
+    dist: Literal["hyperexponential"] = "hyperexponential"
+    means: tuple[Duration, ...] = Field(min_length=1)
+    weights: tuple[NonNegative, ...] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _one_weight_a_mean(self) -> Self:
+        if len(self.means) != len(self.weights):
+            raise ValueError(f"{len(self.means)} means but {len(self.weights)} weights; give one weight for each mean")
+        _check_probabilities("weights", self.weights)
+        return self
+
+    @property
+    def mean(self) -> float:
+        return float(np.average(self.means, weights=self.weights))
+
+    def moments(self) -> Moments:
+        means = np.array(self.means) / self.mean
+        second, third = (float(np.average(means**k, weights=self.weights)) for k in (2, 3))
+        return 1.0, 2 * second, 6 * third
+
+
+class PhaseType(_Law):
+    """The time until a Markov chain that starts by `initial` and moves by `generator` leaves its phases."""
+
+    dist: Literal["phase_type"] = "phase_type"
+    initial: tuple[NonNegative, ...] = Field(min_length=1)
+    generator: tuple[tuple[Number, ...], ...]
+
+    @model_validator(mode="after")
+    def _ends(self) -> Self:
+        size = len(self.initial)
+        _check_probabilities("initial", self.initial)
+        if len(self.generator) != size or any(len(row) != size for row in self.generator):
+            raise ValueError(f"generator is not {size} by {size}; give one row and column for each entry of initial")
+        matrix = np.array(self.generator)
+        for i, row in enumerate(matrix):
+            if np.delete(row, i).min(initial=0) < 0 or row[i] >= 0 or row.sum() > -_ROUNDING * row[i]:
+                raise ValueError(
+                    f"generator row {i} is {brief(row.tolist())}; give a negative diagonal, no other negative "
+                    "entry, and a sum of at most 0"
+                )
+        ending = list(np.flatnonzero(self.exit_rates()))
+        stuck = self.exit_rates() == 0
+        while ending:
+            before = np.flatnonzero(stuck & (matrix[:, ending.pop()] > 0))
+            stuck[before] = False
+            ending.extend(before)
+        if stuck.any():
+            raise ValueError(f"generator row {stuck.argmax()} never ends; let it lead to a row whose sum is below 0")
+        return self
+
+    def exit_rates(self) -> np.ndarray:
+        """The rate at which each phase ends the time. A row that sums to 0 but for rounding has none."""
+        matrix = np.array(self.generator)
+        exits = -matrix.sum(axis=1)
+        return np.where(exits > -1e-14 * matrix.diagonal(), exits, 0.0)
+
+    def _raw_moment(self, order: int, unit: float = 1.0) -> float:
+        times: np.ndarray = np.ones(len(self.initial))
+        for k in range(1, order + 1):
+            times = k * np.linalg.solve(-unit * np.array(self.generator), times)
+        return float(np.average(times, weights=self.initial))
+
+    @property
+    def mean(self) -> float:
+        return self._raw_moment(1)
+
+    def moments(self) -> Moments:
+        return 1.0, self._raw_moment(2, self.mean), self._raw_moment(3, self.mean)
+
+
+class Empirical(_Law):
+    """One of the observed `samples`, each as likely as the others."""
+
+    dist: Literal["empirical"] = "empirical"
+    samples: tuple[NonNegativeDuration, ...] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _not_all_zero(self) -> Self:
+        if not any(self.samples):
+            raise ValueError("every sample is 0; give at least one above 0")
+        return self
+
+    @property
+    def mean(self) -> float:
+        return math.fsum(self.samples) / len(self.samples)
+
+    def moments(self) -> Moments:
+        samples = np.array(self.samples) / self.mean
+        return 1.0, float(np.mean(samples**2)), float(np.mean(samples**3))
+
+
+Law = Annotated[
+    Exponential | Deterministic | Erlang | Gamma | Weibull | Lognormal | Hyperexponential | PhaseType | Empirical,
+    Field(discriminator="dist"),
+]

@@ -1,0 +1,92 @@
+"""The shape of a line: its stations, and the tree that they form with the buffers."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from fluidrel.errors import listing, suggest
+
+Link = tuple[str, tuple[str, ...], tuple[str, ...]]
+"""A buffer's name, and the names of its upstream and downstream devices."""
+
+
+@dataclass(frozen=True)
+class Station:
+    """Devices with the same buffers on both sides. All three fields index the line's devices or buffers."""
+
+    devices: tuple[int, ...]
+    inputs: tuple[int, ...]
+    outputs: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Stations, and for each buffer the indices of the stations that fill and empty it."""
+
+    buffer_names: tuple[str, ...]
+    stations: tuple[Station, ...]
+    upstream: tuple[tuple[int, ...], ...]
+    downstream: tuple[tuple[int, ...], ...]
+
+    @property
+    def final_devices(self) -> list[int]:
+        """The devices without an output buffer."""
+        return [device for station in self.stations if not station.outputs for device in station.devices]
+
+    @property
+    def is_serial(self) -> bool:
+        """Whether stations and buffers alternate along one path."""
+        sides = [*self.upstream, *self.downstream, *(side for s in self.stations for side in (s.inputs, s.outputs))]
+        return all(len(side) <= 1 for side in sides)
+
+
+@lru_cache(maxsize=64)
+def lay_out(devices: tuple[str, ...], links: tuple[Link, ...]) -> Layout:
+    """Group devices into stations, and check that they form one tree with the buffers."""
+    sides: dict[str, tuple[list[int], list[int]]] = {name: ([], []) for name in devices}
+    for b, (buffer, upstream, downstream) in enumerate(links):
+        for key, names, side in (("upstream", upstream, 1), ("downstream", downstream, 0)):
+            if not names:
+                raise ValueError(f"buffers[{buffer!r}].{key}: is missing; list at least one device")
+            for name in names:
+                if name not in sides:
+                    raise ValueError(f"buffers[{buffer!r}].{key}: unknown device {name!r}; {suggest(name, devices)}")
+                sides[name][side].append(b)
+    loose = [name for name in devices if sides[name] == ([], [])]
+    if loose and len(devices) > 1:
+        raise ValueError(
+            f"not connected to any buffer: {listing(loose)}; name each device as some buffer's upstream or "
+            "downstream (a capacity of 0 couples devices rigidly)"
+        )
+    groups: dict[tuple[tuple[int, ...], tuple[int, ...]], list[int]] = {}
+    for d, (inputs, outputs) in enumerate(sides.values()):
+        groups.setdefault((tuple(inputs), tuple(outputs)), []).append(d)
+    stations = tuple(Station(tuple(members), *key) for key, members in groups.items())
+    names = tuple(link[0] for link in links)
+    _check_tree(stations, devices, names)
+    fill: list[list[int]] = [[] for _ in links]
+    empty: list[list[int]] = [[] for _ in links]
+    for s, station in enumerate(stations):
+        for b in station.outputs:
+            fill[b].append(s)
+        for b in station.inputs:
+            empty[b].append(s)
+    return Layout(names, stations, tuple(map(tuple, fill)), tuple(map(tuple, empty)))
+
+
+def _check_tree(stations: tuple[Station, ...], devices: tuple[str, ...], buffers: tuple[str, ...]) -> None:
+    import networkx as nx
+
+    graph = nx.MultiGraph()
+    graph.add_node(devices[0])
+    for station in stations:
+        graph.add_edges_from((devices[station.devices[0]], buffers[b]) for b in station.inputs + station.outputs)
+    if nx.is_tree(graph):
+        return
+    if not nx.is_forest(graph):
+        members = [edge[0] for edge in nx.find_cycle(graph)]
+        raise ValueError(f"a loop runs through {listing(members, 40)}; a line must be a tree, so remove one link")
+    joined = nx.node_connected_component(graph, devices[0])
+    raise ValueError(
+        f"not connected to {devices[0]!r}: {listing(node for node in graph if node not in joined)}; "
+        "join the parts with a buffer, or make them separate models"
+    )

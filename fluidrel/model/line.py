@@ -1,0 +1,80 @@
+"""A production line: devices joined by buffers."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from fluidrel.errors import ModelError, brief
+from fluidrel.limits import MAX_DEVICES
+from fluidrel.model.base import Model
+from fluidrel.model.buffer import Buffer
+from fluidrel.model.device import Device, refuse_duplicates
+from fluidrel.model.layout import Layout, lay_out
+from fluidrel.model.quantities import TimeUnit
+
+
+class Line(Model):
+    """Devices and buffers that form one tree."""
+
+    kind: Literal["line"] = "line"
+    devices: tuple[Device, ...] = Field(min_length=1)
+    buffers: tuple[Buffer, ...] = ()
+
+    @field_validator("devices", "buffers", mode="before")
+    @classmethod
+    def _within_limit(cls, parts: Any) -> Any:
+        if isinstance(parts, list | tuple) and len(parts) > MAX_DEVICES:
+            raise ValueError(f"{len(parts):,} entries are past the limit of {MAX_DEVICES:,}; split the line")
+        return parts
+
+    @model_validator(mode="after")
+    def _one_tree(self) -> Self:
+        for i, buffer in enumerate(self.buffers):
+            if buffer.name is None:
+                raise ValueError(f"buffers[{i}].name: is missing; add it")
+        refuse_duplicates("name", [device.name for device in self.devices] + [buffer.name for buffer in self.buffers])
+        self.layout  # noqa: B018  # Laying the line out checks its shape.
+        return self
+
+    @cached_property
+    def layout(self) -> Layout:
+        """Stations and their links, by index."""
+        links = tuple((b.name, b.upstream, b.downstream) for b in self.buffers)
+        return lay_out(tuple(device.name for device in self.devices), links)
+
+    @classmethod
+    def series(
+        cls, *parts: Device | Buffer | Sequence[Device], name: str | None = None, time_unit: TimeUnit | None = None
+    ) -> "Line":
+        """A line from devices and buffers in flow order. A list of devices is a parallel station.
+
+        Buffers without a name are called B1, B2 and so on, by position.
+        """
+        stations = [_station(part, 2 * i + 1) for i, part in enumerate(parts[::2])]
+        taken = {device.name for station in stations for device in station}
+        taken.update(part.name for part in parts if isinstance(part, Buffer) and part.name)
+        buffers = []
+        for i, buffer in enumerate(parts[1::2]):
+            if not isinstance(buffer, Buffer):
+                raise ModelError(
+                    f"part {2 * i + 2} of the series is {brief(buffer)}; put a Buffer between devices "
+                    "(capacity=0 couples them rigidly)"
+                )
+            if i + 1 == len(stations):
+                raise ModelError("the series ends with a buffer; add the device that empties it")
+            default = f"B{i + 1}"
+            while default in taken:
+                default += "'"
+            upstream, downstream = ([device.name for device in station] for station in stations[i : i + 2])
+            buffers.append(buffer.replace(name=buffer.name or default, upstream=upstream, downstream=downstream))
+        devices = tuple(device for station in stations for device in station)
+        return cls(name=name, time_unit=time_unit, devices=devices, buffers=tuple(buffers))
+
+
+def _station(part: Any, position: int) -> list[Device]:
+    members = list(part) if isinstance(part, list | tuple) else [part]
+    if not members or not all(isinstance(member, Device) for member in members):
+        raise ModelError(f"part {position} of the series is {brief(part)}; put a Device or a list of devices there")
+    return members

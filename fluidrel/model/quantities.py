@@ -1,0 +1,119 @@
+"""Numbers in a model: finite, of the right sign, and optionally with a time unit of their own."""
+
+import math
+import numbers
+import re
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+from pydantic import PlainSerializer, PlainValidator, SerializationInfo, WithJsonSchema
+
+from fluidrel.errors import brief
+
+TimeUnit = Literal["s", "min", "h", "d"]
+SECONDS: dict[str, float] = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+_SPELLINGS = {
+    "s": "s sec secs second seconds",
+    "min": "min mins minute minutes",
+    "h": "h hr hrs hour hours",
+    "d": "d day days",
+}
+UNIT_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+
+_WITH_UNIT = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*(/|per\b)?\s*([a-z]+)")
+_SMALLEST, _LARGEST = 1e-100, 1e100  # Products of three such numbers still fit in a float.
+
+
+class Quantity(float):
+    """A number that was written with a unit. Inside a model its value is in that model's time unit."""
+
+    __slots__ = ("_time_unit", "amount", "per", "text", "unit")
+    _time_unit: str | None
+    amount: float
+    per: bool
+    text: str
+    unit: str
+
+    def __new__(cls, text: str, time_unit: str | None = None) -> "Quantity":
+        found = _WITH_UNIT.fullmatch(text.strip().lower()[:100])
+        if not found or found[3] not in UNIT_WORDS:
+            raise ValueError(
+                f"{brief(text)} is not a number; write one such as 1.5, '15 min' or '300/h' (units: s, min, h, d)"
+            )
+        amount, per, unit = float(found[1]), bool(found[2]), UNIT_WORDS[found[3]]
+        own, wanted = SECONDS[unit], SECONDS[time_unit or unit]
+        self = super().__new__(cls, amount * wanted / own if per else amount * own / wanted)
+        self.amount, self.per, self.text, self.unit = amount, per, text, unit
+        self._time_unit = time_unit
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Quantity, (self.text, self._time_unit)
+
+
+def _read(value: Any, dimension: str | None) -> float:
+    if isinstance(value, str):
+        try:
+            return float(value)
+        except ValueError:
+            if dimension is None:
+                raise ValueError(f"{brief(value)} is not a number; write a plain number, without a unit") from None
+            value = Quantity(value)
+    if isinstance(value, Quantity):
+        if dimension is None:
+            return float(value)
+        if value.per != (dimension == "rate"):
+            example = f"{value.amount:g}/{value.unit}" if dimension == "rate" else f"{value.amount:g} {value.unit}"
+            raise ValueError(f"{value.text!r} is not a {dimension}; a {dimension} is written like {example!r}")
+        return value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"{brief(value)} is not a number; give a number")
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
+def _checker(dimension: str | None, sign: str) -> Callable[[Any], float]:
+    def check(value: Any) -> float:
+        read = _read(value, dimension)
+        if math.isnan(read):
+            raise ValueError("NaN is not a number; give a finite value")
+        if math.isinf(read):
+            raise ValueError(f"{brief(value)} is infinite; give a finite value")
+        if (sign == "positive" and read <= 0) or (sign == "non-negative" and read < 0):
+            remedy = "above 0" if sign == "positive" else "of 0 or more"
+            raise ValueError(f"{brief(value)} is {'negative' if read else 'zero'}; give a value {remedy}")
+        if read and not _SMALLEST <= abs(read) <= _LARGEST:
+            raise ValueError(f"{brief(value)} is out of range; keep its size between {_SMALLEST} and {_LARGEST}")
+        return read
+
+    return check
+
+
+def _write(value: float, info: SerializationInfo) -> Any:
+    return value.text if isinstance(value, Quantity) and info.mode_is_json() else value
+
+
+def _schema(dimension: str | None, sign: str) -> WithJsonSchema:
+    bounds = {"positive": {"exclusiveMinimum": 0}, "non-negative": {"minimum": 0}, "any": {}}
+    bare: dict[str, Any] = {"type": "number", **bounds[sign]}
+    if dimension is None:
+        return WithJsonSchema(bare)
+    example = "300/h" if dimension == "rate" else "15 min"
+    return WithJsonSchema({"anyOf": [bare, {"type": "string", "examples": [example]}]})
+
+
+def _number(dimension: str | None, sign: str) -> tuple[Any, ...]:
+    return PlainValidator(_checker(dimension, sign)), PlainSerializer(_write), _schema(dimension, sign)
+
+
+Number = Annotated[float, *_number(None, "any")]
+Positive = Annotated[float, *_number(None, "positive")]
+NonNegative = Annotated[float, *_number(None, "non-negative")]
+Duration = Annotated[float, *_number("duration", "positive")]
+NonNegativeDuration = Annotated[float, *_number("duration", "non-negative")]
+Rate = Annotated[float, *_number("rate", "positive")]
+NonNegativeRate = Annotated[float, *_number("rate", "non-negative")]
+SignedRate = Annotated[float, *_number("rate", "any")]
