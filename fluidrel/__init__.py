@@ -22,3 +22,4 @@ __all__ = [
     "save",
     "schema",
 ]
+from fluidrel.methods import solve

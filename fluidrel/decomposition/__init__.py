@@ -1,0 +1,1 @@
+"""Approximate methods for lines with several buffers."""

@@ -1,0 +1,41 @@
+"""The exact method for a line with at most one buffer."""
+
+from dataclasses import dataclass
+
+from fluidrel.frozen import FrozenDict
+from fluidrel.levels import HasLevel
+from fluidrel.markov.line import TOTALS, line_system
+from fluidrel.model.line import Line
+from fluidrel.result import BufferResult, DeviceResult, LineResult
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ExactResult(HasLevel, LineResult):
+    """A one-buffer line solved exactly, with the law of its level."""
+
+
+def solve_exact(line: Line) -> ExactResult:
+    """Solve the line's G/V/W graph."""
+    system, groups, rewards, warnings = line_system(line)
+    points = system.solve()
+    figures = (points.probability[0] @ rewards).tolist()
+    availability, capability, empty, full, down = figures[: len(TOTALS)]
+    devices = {}
+    for g, group in enumerate(groups):
+        flow, working, idle, broken = figures[len(TOTALS) + g :: len(groups)]
+        starved, blocked = (0.0, idle) if group.feeds else (idle, 0.0)
+        each = DeviceResult(flow / len(group.names), min(working, 1.0), starved, blocked, broken)
+        devices.update(dict.fromkeys(group.names, each))
+    level = BufferResult(float(points.mean_level[0]), min(empty, 1.0), min(full, 1.0), down)
+    return ExactResult(
+        method="exact",
+        exact=not warnings,
+        availability=min(availability, 1.0),
+        capability=capability,
+        warnings=warnings,
+        diagnostics=FrozenDict(system.diagnostics(points)),
+        time_unit=line.time_unit,
+        devices=FrozenDict({device.name: devices[device.name] for device in line.devices}),
+        buffers=FrozenDict(dict.fromkeys(line.layout.buffer_names, level)),
+        _law=system.level_law(),
+    )

@@ -1,0 +1,1 @@
+"""The fluid queue solver: arrays in, arrays out."""

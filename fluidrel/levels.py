@@ -1,0 +1,36 @@
+"""The part of a result that gives the law of a buffer's level."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fluidrel.errors import ModelError, brief
+from fluidrel.fluid.solver import LevelLaw
+from fluidrel.result import HIDDEN
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class HasLevel:
+    """Mixed into the results of exact solves."""
+
+    _law: LevelLaw = field(metadata=HIDDEN, compare=False)
+
+    def density(self, level: ArrayLike) -> Any:
+        """The level's probability density, without the masses at 0 and at the capacity. Takes a number or array."""
+        return self._law.evaluate(_levels(level))[0][()]
+
+    def distribution(self, level: ArrayLike) -> Any:
+        """The probability that the buffer holds at most `level`. Takes a number or an array."""
+        return self._law.evaluate(_levels(level))[1][()]
+
+
+def _levels(level: ArrayLike) -> np.ndarray:
+    try:
+        levels = np.asarray(level, float)
+    except (TypeError, ValueError):
+        levels = np.array(np.nan)
+    if np.isnan(levels).any():
+        raise ModelError(f"level: {brief(level)} is not a number; give a number or an array of numbers")
+    return levels

@@ -1,0 +1,163 @@
+"""Each device as a Markov chain, and identical devices as one chain that counts them."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+from fluidrel.markov.phases import Phases, describe_fit, phase_count, phases
+from fluidrel.model.device import Device, Reliability
+from fluidrel.model.laws import Law
+
+ALWAYS, OPERATION, RUNNING = range(3)
+"""The clocks that an arc can run on: full speed, actual flow over top rate, or full speed while anything moves."""
+
+CLOCKS = {"time": ALWAYS, "operation": OPERATION, "running": RUNNING}
+
+Arc = tuple[int, int, int]
+"""Source, target and clock."""
+
+Fitter = Callable[[str, Law], Phases]
+"""Gives the phases of an "uptime" or "downtime" law."""
+
+
+class Shape(NamedTuple):
+    """A chain without its numbers. State 0 is where it starts."""
+
+    labels: tuple[str, ...]
+    arcs: tuple[Arc, ...]
+
+
+class Chain(NamedTuple):
+    """A component of a system."""
+
+    shape: Shape
+    tops: tuple[float, ...]  # Top rate in each state.
+    up: tuple[float, ...]  # The share of the component's devices that can produce in each state.
+    rates: tuple[float, ...]  # For each arc.
+    warnings: tuple[str, ...] = ()
+
+
+def _exact_or_fitted(key: str, law: Law) -> Phases:
+    return phases(law)
+
+
+def device_chain(device: Device, fitter: Fitter = _exact_or_fitted) -> Chain:
+    """The device's own chain."""
+    clock = CLOCKS[device.wear]
+    if device.states is None:
+        return failure_chain(device.name, device.modes, device.top_rate, clock, fitter)
+    index = {name: i for i, name in enumerate(device.recurrent_states)}
+    tops = tuple(float(device.states[name]) for name in index)
+    moves = [move for move in device.transitions if move.rate and move.source in index]
+    arcs = tuple((index[m.source], index[m.target], clock if device.states[m.source] else ALWAYS) for m in moves)
+    up = tuple(float(top > 0) for top in tops)
+    return Chain(Shape(tuple(index), arcs), tops, up, tuple(float(move.rate) for move in moves))
+
+
+def count_states(device: Device) -> int:
+    """The size of the device's chain, found without building it."""
+    return len(device.states) if device.states else count_mode_states(device.modes)
+
+
+def count_mode_states(modes: Sequence[Reliability]) -> int:
+    """The size of the chain of these failure modes."""
+    ups = [phase_count(mode.uptime) if mode.uptime else 1 for mode in modes]
+    downs = [phase_count(mode.downtime) if mode.downtime else 1 for mode in modes]
+    working = math.prod(ups)
+    return working + sum(working // up * down for up, down in zip(ups, downs, strict=True))
+
+
+@lru_cache(maxsize=256)
+def _star(count: int, clock: int) -> Shape:
+    labels = ("1", "0") if count == 1 else ("1", *(f"0{_mode_letter(k)}" for k in range(count)))
+    return Shape(labels, tuple(arc for k in range(1, count + 1) for arc in ((0, k, clock), (k, 0, ALWAYS))))
+
+
+def _mode_letter(mode: int) -> str:
+    return chr(ord("a") + mode) if mode < 26 else f"m{mode + 1}"
+
+
+def exponential_rates(mode: Reliability) -> tuple[float, float]:
+    """The failure and repair rates of a mode that is given without laws."""
+    return float(mode.failure_rate or 1 / (mode.mtbf or math.inf)), float(mode.repair_rate or 1 / (mode.mttr or math.inf))
+
+
+def failure_chain(
+    owner: str, modes: Sequence[Reliability], top: float, clock: int, fitter: Fitter = _exact_or_fitted
+) -> Chain:
+    """The chain of a device with these failure modes. While one is under repair, the others' clocks stand."""
+    if not any(mode.uptime or mode.downtime for mode in modes):
+        stopped = (0.0,) * len(modes)
+        rates = tuple(rate for mode in modes for rate in exponential_rates(mode))
+        return Chain(_star(len(modes), clock), (float(top), *stopped), (1.0, *stopped), rates)
+    laws = [(key, getattr(mode, f"{key}_law")) for mode in modes for key in ("uptime", "downtime")]
+    fits = [fitter(key, law) for key, law in laws]
+    warnings = tuple(describe_fit(owner, *law, fit) for law, fit in zip(laws, fits, strict=True) if fit.matched)
+    states, moves = _explore(fits[::2], fits[1::2])
+    up = tuple(float(failed < 0) for failed, _ in states)
+    arcs = tuple((source, target, clock if up[source] else ALWAYS) for source, target in moves)
+    labels = tuple(_phase_label(failed, at, len(modes)) for failed, at in states)
+    return Chain(Shape(labels, arcs), tuple(top * share for share in up), up, tuple(moves.values()), warnings)
+
+
+State = tuple[int, tuple[int, ...]]
+"""The mode under repair (−1 for none), and each mode's phase: of its repair for that one, else of its uptime."""
+
+
+def _phase_label(failed: int, at: tuple[int, ...], modes: int) -> str:
+    code = "1" if failed < 0 else "0" + _mode_letter(failed) * (modes > 1)
+    return code + "".join(f".{phase + 1}" for phase in at)
+
+
+def _explore(ups: list[Phases], downs: list[Phases]) -> tuple[list[State], dict[tuple[int, int], float]]:
+    states: list[State] = [(-1, tuple(up.initial.index(max(up.initial)) for up in ups))]
+    index = {states[0]: 0}
+    moves: dict[tuple[int, int], float] = {}
+    for source, (failed, at) in enumerate(states):  # The list grows as states are found.
+        for mode in range(len(ups)) if failed < 0 else [failed]:
+            law, following, then = (ups[mode], downs[mode], mode) if failed < 0 else (downs[mode], ups[mode], -1)
+            steps = [(failed, phase, rate) for start, phase, rate in law.moves if start == at[mode]]
+            if ending := law.exits[at[mode]]:
+                steps += [(then, phase, ending * share) for phase, share in enumerate(following.initial) if share]
+            for repairing, phase, rate in steps:
+                state = (repairing, (*at[:mode], phase, *at[mode + 1 :]))
+                if state not in index:
+                    index[state] = len(states)
+                    states.append(state)
+                moves[source, index[state]] = rate
+    return states, moves
+
+
+def count_lumped(states: int, copies: int) -> int:
+    """The size of the chain of `copies` identical devices."""
+    return math.comb(copies + states - 1, copies)
+
+
+@lru_cache(maxsize=64)
+def _counting(shape: Shape, copies: int) -> tuple[Shape, list[dict[int, int]], list[tuple[int, int]]]:
+    """The lumped shape; how many devices are in each state; and for each arc, the single arc and its multiple."""
+    members = list(combinations_with_replacement(range(len(shape.labels)), copies))
+    index = {member: i for i, member in enumerate(members)}
+    counts = [{state: member.count(state) for state in sorted(set(member))} for member in members]
+    arcs, multiples = [], []
+    for i, member in enumerate(members):
+        for a, (source, target, clock) in enumerate(shape.arcs):
+            if source in counts[i]:
+                moved = list(member)
+                moved[member.index(source)] = target
+                arcs.append((i, index[tuple(sorted(moved))], clock))
+                multiples.append((a, counts[i][source]))
+    labels = tuple("+".join(f"{n}×{shape.labels[state]}" for state, n in count.items()) for count in counts)
+    return Shape(labels, tuple(arcs)), counts, multiples
+
+
+def lump(chain: Chain, copies: int) -> Chain:
+    """Identical parallel devices as one chain, whose state says how many are in each of their own states."""
+    if copies == 1:
+        return chain
+    shape, counts, multiples = _counting(chain.shape, copies)
+    tops = tuple(math.fsum(n * chain.tops[state] for state, n in count.items()) for count in counts)
+    up = tuple(sum(n * chain.up[state] for state, n in count.items()) / copies for count in counts)
+    return Chain(shape, tops, up, tuple(n * chain.rates[arc] for arc, n in multiples))

@@ -1,0 +1,124 @@
+"""The three-subset Markov graph, derived by reachability.
+
+A system is some component chains and a table of flows. A joint state picks one state of each component; it is
+in subset G when the level is 0, in V when the level is at the capacity, and in W in between. Which joint states a
+subset holds is never listed: it follows from the signs of the drifts, and from which clocks run.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from fluidrel.errors import ModelError, listing
+from fluidrel.fluid.algebra import Floats
+from fluidrel.markov.chains import Shape
+
+SUBSETS = "GVW"
+G, V, W = range(3)
+
+Node = tuple[str, str]
+"""A subset and a state code, such as ("G", "011")."""
+
+
+class Flows(NamedTuple):
+    """How material moves in each joint state. Joint states are numbered with the last component changing fastest."""
+
+    drift: Floats  # (states,) The level's rate of change in W.
+    clocks: Floats  # (subsets, states, components, clocks) The speed of each clock.
+
+
+class Structure(NamedTuple):
+    """All that the graph depends on. Systems that differ only in their numbers share one."""
+
+    shapes: tuple[Shape, ...]
+    signs: bytes
+    ticking: bytes
+    any_start: bool
+
+    @classmethod
+    def of(cls, shapes: tuple[Shape, ...], flows: Flows, any_start: bool = False) -> "Structure":
+        """A system starts empty in its first state, unless `any_start` asks that the start must not matter."""
+        return cls(shapes, np.sign(flows.drift).astype(np.int8).tobytes(), (flows.clocks > 0).tobytes(), any_start)
+
+
+class _Builder:
+    def __init__(self, structure: Structure) -> None:
+        self.shapes = structure.shapes
+        self.sizes = [len(shape.labels) for shape in self.shapes]
+        self.strides = [math.prod(self.sizes[c + 1 :]) for c in range(len(self.sizes))]
+        self.signs = np.frombuffer(structure.signs, np.int8).tolist()
+        self.ticking = np.frombuffer(structure.ticking, bool).reshape(3, len(self.signs), len(self.shapes), -1)
+        self.separator = "" if all(len(label) == 1 for shape in self.shapes for label in shape.labels) else "|"
+        self.leaving: list[list[list[tuple[int, int, int]]]] = [[[] for _ in shape.labels] for shape in self.shapes]
+        arcs = ((c, arc) for c, shape in enumerate(self.shapes) for arc in shape.arcs)
+        for parameter, (c, (source, target, clock)) in enumerate(arcs):
+            self.leaving[c][source].append((target, clock, parameter))
+
+    def digits(self, state: int) -> list[int]:
+        return [state // stride % size for stride, size in zip(self.strides, self.sizes, strict=True)]
+
+    def name(self, subset: int, state: int) -> Node:
+        labels = (shape.labels[digit] for shape, digit in zip(self.shapes, self.digits(state), strict=True))
+        return SUBSETS[subset], self.separator.join(labels)
+
+    def place(self, subset: int, state: int) -> tuple[int, int]:
+        """A state stays on a boundary unless its drift carries the level away."""
+        leaves = (subset, self.signs[state]) in ((G, 1), (V, -1))
+        return W if leaves else subset, state
+
+    def successors(self, subset: int, state: int) -> Iterator[tuple[tuple[int, int], dict[str, Any]]]:
+        if subset == W and self.signs[state]:
+            yield (V if self.signs[state] > 0 else G, state), {"kind": "limiting"}
+        for c, digit in enumerate(self.digits(state)):
+            for target, clock, parameter in self.leaving[c][digit]:
+                if self.ticking[subset, state, c, clock]:
+                    node = self.place(subset, state + (target - digit) * self.strides[c])
+                    kind = "internal" if node[0] == subset else "boundary"
+                    yield node, {"kind": kind, "component": c, "clock": clock, "parameter": parameter}
+
+
+def build(structure: Structure) -> nx.DiGraph:
+    """The graph of the states that the system keeps returning to, with G first, then V, then W.
+
+    Nodes have `subset` and the joint `state`. Edges have `kind`; unless that is "limiting", they also have the
+    `component` that moves, its `clock`, and `parameter`, the place of its rate among all components' rates.
+    """
+    builder = _Builder(structure)
+    starts = [(s, state) for s in (G, V, W) for state in range(len(builder.signs))] if structure.any_start else [(G, 0)]
+    waiting = [builder.place(*start) for start in starts]
+    reached = nx.DiGraph()
+    reached.add_nodes_from(waiting)
+    while waiting:
+        node = waiting.pop()
+        for target, attributes in builder.successors(*node):
+            if target not in reached:
+                waiting.append(target)
+            reached.add_edge(node, target, **attributes)
+    names = {node: builder.name(*node) for node in _recurrent(reached, builder)}
+    if len(set(names.values())) < len(names):
+        raise ModelError("state names that contain '|' make two joint states read alike; rename them")
+    graph = nx.DiGraph()
+    graph.add_nodes_from((name, {"subset": name[0], "state": node[1]}) for node, name in names.items())
+    graph.add_edges_from((names[a], names[b], data) for a, b, data in reached.edges(names, data=True))
+    return graph
+
+
+def _recurrent(reached: nx.DiGraph, builder: _Builder) -> list[tuple[int, int]]:
+    classes = sorted(map(sorted, nx.attracting_components(reached)))
+    for nodes in classes:
+        if all(subset == W for subset, _ in nodes):
+            states = listing(builder.name(*node)[1] for node in nodes)
+            raise ModelError(
+                f"there is more than one stationary distribution: the chain never leaves {states}, where the drift "
+                "is 0, so the level stays wherever it was; add a transition to a state with drift"
+            )
+    if len(classes) > 1:
+        first, second = (listing(dict.fromkeys(builder.name(*node)[1] for node in nodes)) for nodes in classes[:2])
+        raise ModelError(
+            f"there is more than one stationary distribution: once in {first} the queue never reaches {second}, "
+            "nor the other way round, so the long run depends on the start; add transitions between them"
+        )
+    return classes[0]

@@ -1,0 +1,83 @@
+"""A one-buffer system with its numbers: the form in which every kind of model reaches the fluid solver."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from fluidrel.errors import ModelError
+from fluidrel.fluid.algebra import Floats
+from fluidrel.fluid.solver import Equations, LevelLaw, Points, check_residual, solve_points
+from fluidrel.limits import MAX_STATES
+from fluidrel.markov.chains import Chain
+from fluidrel.markov.graph import Flows, Structure
+from fluidrel.markov.rules import Template, assemble
+
+
+class TooManyStates(ModelError):
+    """The system is past the limit for one exact solve."""
+
+
+def check_size(states: int, remedy: str) -> None:
+    """Refuse a system that is too large, before it is built."""
+    if states > MAX_STATES:
+        count = f"{states:,}" if states < 10**15 else "over 10¹⁵"
+        raise TooManyStates(f"an exact solve would take {count} states, past the limit of {MAX_STATES:,}; {remedy}")
+
+
+class System(NamedTuple):
+    """A graph, its equations and their numbers."""
+
+    template: Template
+    equations: Equations
+    rates: Floats
+    capacity: float
+
+    @classmethod
+    def of(cls, chains: Sequence[Chain], flows: Flows, capacity: float, any_start: bool = False) -> "System":
+        """The system of these components under these flows."""
+        template = assemble(Structure.of(tuple(chain.shape for chain in chains), flows, any_start))
+        return cls(template, template.equations(flows), all_rates(chains), float(capacity))
+
+    def solve(self) -> Points:
+        """The solution, as the only row of `Points`."""
+        points = solve_points(self.equations, self.rates[None], np.array([self.capacity]))
+        check_residual(points.residual[0])
+        return points
+
+    def level_law(self) -> LevelLaw:
+        """The law of the level."""
+        return LevelLaw(self.equations, self.rates, self.capacity)
+
+    def diagnostics(self, points: Points) -> dict[str, float]:
+        """The size of the problem, and how well its equations hold."""
+        return {"states": len(self.template.state), "residual": float(points.residual[0])}
+
+    def frequency(self, points: Points, inside: np.ndarray) -> float:
+        """How often the system leaves the nodes that are marked `inside`."""
+        e = self.equations
+        flux = points.probability[0, e.source] * e.factor * self.rates[e.parameter]
+        by_events = flux[inside[e.source] & ~inside[e.target]].sum()
+        return float(by_events + points.hitting[0, inside[e.edges :] & ~inside[e.landing]].sum())
+
+    def graph(self) -> nx.DiGraph:
+        """A new graph with the numbers in it: each node's `subset` and `drift`, each edge's `kind` and `rate`.
+
+        The rate of a limiting edge is the |drift| that multiplies the density at the boundary.
+        """
+        e, nodes = self.equations, list(self.template.graph)
+        graph = nx.DiGraph(capacity=self.capacity)
+        drifts = [0.0] * e.edges + e.drift.tolist()
+        for node, drift in zip(nodes, drifts, strict=True):
+            graph.add_node(node, subset=node[0], code=node[1], drift=drift)
+        rates = iter((e.factor * self.rates[e.parameter]).tolist())
+        for start, end, kind in self.template.graph.edges(data="kind"):
+            rate = abs(graph.nodes[start]["drift"]) if kind == "limiting" else next(rates)
+            graph.add_edge(start, end, kind=kind, rate=rate)
+        return graph
+
+
+def all_rates(chains: Sequence[Chain]) -> Floats:
+    """The components' rates, in the order that the graph's `parameter` counts them."""
+    return np.array([rate for chain in chains for rate in chain.rates], float)
