@@ -1,4 +1,5 @@
 from fluidrel.exact import solve_exact
 from fluidrel.decomposition.triplet import solve_triplet
 def solve(model, method="auto"):
-    return solve_triplet(model) if method=="triplet" else solve_exact(model)
+    from fluidrel.decomposition.method import decompose
+    return decompose(model)

@@ -75,7 +75,9 @@ def _read(value: Any, dimension: str | None) -> float:
         return math.inf
 
 
-def _checker(dimension: str | None, sign: str) -> Callable[[Any], float]:
+def checker(dimension: str | None, sign: str) -> Callable[[Any], float]:
+    """A function that reads a number of this dimension and sign, or raises ValueError."""
+
     def check(value: Any) -> float:
         read = _read(value, dimension)
         if math.isnan(read):
@@ -106,7 +108,7 @@ def _schema(dimension: str | None, sign: str) -> WithJsonSchema:
 
 
 def _number(dimension: str | None, sign: str) -> tuple[Any, ...]:
-    return PlainValidator(_checker(dimension, sign)), PlainSerializer(_write), _schema(dimension, sign)
+    return PlainValidator(checker(dimension, sign)), PlainSerializer(_write), _schema(dimension, sign)
 
 
 Number = Annotated[float, *_number(None, "any")]

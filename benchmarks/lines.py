@@ -1,0 +1,106 @@
+"""Seeded random lines: `family_line` for typical ones, and `awkward_line` for those that try a solver."""
+
+import zlib
+
+import numpy as np
+
+import fluidrel as fr
+
+FAMILIES = (
+    "equal_speed", "close_speed", "unequal_speed", "mixed_repair", "failure_modes", "general_times", "mixed_wear",
+    "unreliable_buffers", "rigid_links", "assembly", "disassembly", "merge", "split", "parallel",
+)  # fmt: skip
+
+
+def _spread(rng, low, high):
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def _device(rng, family, name, rate):
+    loss, mttr = rng.uniform(0.02, 0.18), _spread(rng, 5, 20)
+    speed = {"equal_speed": 1.0, "close_speed": rng.uniform(0.99, 1.01)}.get(family, rng.uniform(0.85, 1.25))
+    device = {"name": name, "rate": rate * speed}
+    if family == "failure_modes":
+        modes = (("jam", _spread(rng, 0.5, 3)), ("breakdown", _spread(rng, 20, 60)))
+        return device | {"failure_modes": [{"name": n, "mtbf": 2 * t / loss, "mttr": t} for n, t in modes]}
+    if family == "general_times":
+        uptime = {"dist": "weibull", "mean": mttr / loss, "cv": rng.uniform(0.6, 1.3)}
+        downtime = {"dist": str(rng.choice(["gamma", "lognormal"])), "mean": mttr, "cv": rng.uniform(0.5, 1.6)}
+        return device | {"uptime": uptime, "downtime": downtime}
+    if family == "mixed_repair":
+        mttr = _spread(rng, 1, 80)
+    if family == "mixed_wear":
+        device["wear"] = str(rng.choice(["operation", "running", "time"]))
+    return device | {"mtbf": mttr / loss, "mttr": mttr}
+
+
+def _buffer(rng, family, name, upstream, downstream, rate):
+    buffer = {"name": name, "capacity": rate * _spread(rng, 2, 80), "upstream": upstream, "downstream": downstream}
+    if family == "unreliable_buffers":
+        buffer |= {"failure_rate": _spread(rng, 3e-4, 5e-3), "mttr": _spread(rng, 2, 20)}
+    if family == "rigid_links" and rng.random() < 0.4:
+        buffer["capacity"] = 0.0
+    return buffer
+
+
+def _tree(rng, shape, size, device, buffer):
+    """Grow a line upstream from its last station, and reverse it for the shapes that fan out."""
+    devices, buffers = [], []
+
+    def station(rate):
+        count = min(int(rng.integers(1, 4)), size - len(devices)) if shape == "parallel" and devices else 1
+        members = [device(f"M{len(devices) + k + 1}", rate / count) for k in range(count)]
+        devices.extend(members)
+        return [member["name"] for member in members], rate
+
+    ends = [station(1.0)]
+    while len(devices) < size:
+        names, rate = ends[k := int(rng.integers(len(ends)))]
+        if shape not in ("assembly", "disassembly") or rng.random() < 0.6:
+            del ends[k]
+        branches = min(int(rng.choice([1, 2, 3], p=[0.45, 0.45, 0.1])), size - len(devices))
+        shares = rng.dirichlet([8] * branches) if shape in ("merge", "split") else [1.0]
+        feeding = [station(rate * share) for share in shares]
+        ends += feeding
+        sides = [name for members, _ in feeding for name in members], names
+        buffers.append(buffer(f"B{len(buffers) + 1}", *(sides[::-1] if shape in ("split", "disassembly") else sides), rate))
+    order = 1 if shape in ("split", "disassembly") else -1
+    return {"devices": devices[::order], "buffers": buffers[::order]}
+
+
+def family_line(family, size, seed=0):
+    """A line of `size` devices that are up 85% to 98% of the time, with buffers of 2 to 80 times the rate."""
+    rng = np.random.default_rng([zlib.crc32(family.encode()), size, seed])
+    data = _tree(rng, family, size, lambda *a: _device(rng, family, *a), lambda *a: _buffer(rng, family, *a))
+    return fr.parse(data | {"name": f"{family}-{size}-{seed}"})
+
+
+def awkward_line(seed):
+    """A mix of all families, with tiny and huge buffers, twin bottlenecks, ratios and devices that never fail."""
+    rng = np.random.default_rng([1, seed])
+    shape = rng.choice(["serial", "serial", "serial", "assembly", "disassembly", "merge", "split", "parallel"])
+    kinds = rng.choice(FAMILIES[:9], int(rng.integers(1, 4)))
+    perfect, tiny, huge = rng.choice([0, 0, 0.2, 0.8], 3)
+
+    def device(name, rate):
+        made = _device(rng, rng.choice(kinds), name, rate)
+        return {"name": name, "rate": made["rate"]} if rng.random() < perfect else made
+
+    def buffer(name, upstream, downstream, rate):
+        made = _buffer(rng, rng.choice(kinds), name, upstream, downstream, rate)
+        if rng.random() < tiny:
+            made["capacity"] = float(rng.choice([0, _spread(rng, 1e-9, 1)]))
+        elif rng.random() < huge:
+            made["capacity"] = _spread(rng, 1e2, rng.choice([1e4, 1e12]))
+        if rng.random() < 0.1:
+            ratio = float(rng.choice([0.1, 4, 24]))
+            made |= {"ratios": dict.fromkeys(upstream + downstream, ratio), "capacity": made["capacity"] * ratio}
+        return made
+
+    data = _tree(rng, shape, int(rng.integers(3, 26)), device, buffer)
+    if rng.random() < 0.35:
+        first, second = rng.choice(len(data["devices"]), 2, replace=False)
+        slow = data["devices"][first] | {"rate": data["devices"][first]["rate"] * rng.uniform(0.6, 1)}
+        twin = {"name": data["devices"][second]["name"], "rate": slow["rate"] * rng.choice([1, 1, 1 + 1e-6, 1.001])}
+        data["devices"][first], data["devices"][second] = slow, slow | twin
+    return fr.parse(data | {"name": f"awkward-{seed}"})

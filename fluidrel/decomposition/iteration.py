@@ -1,0 +1,162 @@
+"""The fixed point at which every buffer's reports agree with its neighbours'.
+
+Buffers before the line's slowest part tend to be full, and those after it empty. Sweeps move that border only slowly,
+so the first sweep runs outward from the slowest part. Sweeps in and out follow, with Anderson acceleration. Most
+lines then converge within ten sweeps; for the others there are three remedies.
+
+- The pace that a NEAR buffer reports is a mean. When it sits just at the speed of the station's other side, the
+  buffer there flips between empty and full. So the paces are averaged over some sweeps, and then held.
+- If another part turns out to be the slowest, the iteration starts again from there.
+- If huge buffers between like bottlenecks flip, reports are let through only in part.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidrel.decomposition.anderson import Anderson
+from fluidrel.decomposition.network import Network
+from fluidrel.decomposition.reports import FLOW, MASS, PACE
+from fluidrel.decomposition.sweeps import SWEEP
+from fluidrel.decomposition.walks import flows_alone, loads, outward
+from fluidrel.errors import SolverError
+from fluidrel.fluid.algebra import Floats
+
+TOLERANCE = 1e-7
+"""The aim: the largest change that a sweep may still make in any reported probability, up to 50 buffers."""
+
+ACCEPTABLE = 1e-4
+"""The same for the longest lines, and where progress stops. It is still far below the method's own error."""
+
+_PATIENCE = 7  # Sweeps that may pass without the change being halved.
+_AVERAGED = 6
+_ROUNDS = 16
+_SCOUTING_PASSES = 6
+_AGREEMENT = 0.005  # Held paces are good enough if the flows through every station agree this well.
+
+
+class FixedPoint(NamedTuple):
+    """The converged reports, each buffer's figures, and the work that it took."""
+
+    reports: Floats
+    figures: Floats
+    sweeps: int
+    residual: float
+
+
+class _Iteration:
+    def __init__(self, network: Network, start: Floats | None) -> None:
+        count = len(network.capacity)
+        self.network, self.load = network, loads(network)
+        self.figures, self.stale = np.zeros((count, 4)), np.full(count, np.inf)
+        log_states = np.bincount(network.buffer, np.log(network.lumps.max(axis=(1, 2)) + 1))
+        self.kernel = SWEEP.choose(float(np.sum(0.05 + 5e-4 * np.exp(2 * np.minimum(log_states, 5)))))
+        self.tolerance = min(TOLERANCE * max(count / 50, 1) ** 3, ACCEPTABLE)
+        self.reports = network.free[network.station] if start is None else start.copy()
+        self.sweeps, self.residual, self.gain = 0, math.inf, 1.0
+        if start is None and count > 4 * _SCOUTING_PASSES:
+            self._scout()
+        else:
+            self._spread(int(self.load.argmax()), np.full(len(self.load), start is not None))
+
+    def _solve(self, order: list[int] | np.ndarray) -> None:
+        self.stale[:] = np.inf
+        self.kernel(self.network, self.reports, self.figures, self.stale, np.array(order, np.int64), 0.0, (1.0, 1.0))
+
+    def _spread(self, root: int, keep: np.ndarray) -> None:
+        """Solve outward from a station as if nothing further out held the line back, but for the part to `keep`."""
+        network, away, anew = self.network, [], []
+        for link, same, far in outward(network, root):
+            links = [link, *same, *far]
+            stations = network.station[links]
+            away.append(network.buffer[link])
+            keep[stations] &= keep[stations[0]]
+            if not keep[stations].all():
+                anew.append(away[-1])
+                self.reports[links] = network.free[stations]
+        self.order = np.array(away[::-1] + away)
+        self._solve(anew)
+
+    def _scout(self) -> None:
+        """Find a long line's slowest part. Solving every other buffer in turn lets each see only its neighbourhood."""
+        network = self.network
+        odd_station, odd_buffer = np.zeros(len(self.load), bool), np.zeros(len(self.stale), bool)
+        for link, same, far in outward(network, 0):
+            odd_buffer[network.buffer[link]] = odd_station[network.station[same + far]] = ~odd_station[network.station[link]]
+        self._solve(np.tile(np.argsort(odd_buffer, kind="stable"), _SCOUTING_PASSES))
+        self._restart(0.0)
+
+    def _usage(self) -> tuple[Floats, Floats]:
+        """For each station, the least and the most that its buffers say it makes, as a share of its own output."""
+        network = self.network
+        used = (self.reports[..., FLOW].sum(axis=(2, 3)) * network.top).sum(axis=1) / flows_alone(network)
+        return np.minimum.reduceat(used, network.link_start[:-1]), np.maximum.reduceat(used, network.link_start[:-1])
+
+    def _restart(self, kept: float) -> None:
+        """Start again from the slowest station, keeping those near it within this share of the range of flows."""
+        flow = np.log(self._usage()[1]) - self.load
+        self._spread(int(flow.argmin()), flow <= flow.min() + kept * np.ptp(flow))
+
+    def _sweep(self, pace_gain: float) -> Floats:
+        before, gains = self.reports[..., (MASS, PACE)], (pace_gain, self.gain)
+        self.kernel(self.network, self.reports, self.figures, self.stale, self.order, self.gain * self.tolerance / 10, gains)
+        step = self.reports[..., (MASS, PACE)] - before
+        self.sweeps, self.residual = self.sweeps + 1, float(np.abs(step).max()) / self.gain
+        if not math.isfinite(self.residual):
+            raise SolverError("the decomposition met numbers out of range; use method 'simulation'")
+        return step
+
+    def _settle(self, pace_gain: float, patience: int, accelerate: bool = True) -> bool:
+        """Sweep until converged, or until progress stops."""
+        anderson, best, waited = Anderson(), math.inf, 0
+        self.stale[:] = np.inf
+        while True:
+            step = self._sweep(pace_gain)
+            best, waited = (self.residual, 0) if self.residual < best / 2 else (best, waited + 1)
+            if self.residual <= self.tolerance or waited >= patience:
+                return self.residual <= ACCEPTABLE
+            if accelerate:
+                move = anderson.correction(self.reports, step)
+                self.reports += move
+                moved = np.abs(move[..., (MASS, PACE)]).reshape(len(move), -1).max(axis=1)
+                by_station = np.maximum.reduceat(moved, self.network.link_start[:-1])
+                self.stale += np.bincount(self.network.buffer, by_station[self.network.station])
+
+    def _is_creeping(self) -> bool:
+        """Whether plain sweeps keep going one way, and do not swing."""
+        steps = np.array([self._sweep(0.0).ravel() for _ in range(4)][1:])
+        return bool(np.linalg.norm(steps.sum(axis=0)) > 0.9 * np.linalg.norm(steps, axis=1).sum())
+
+    def run(self) -> bool:
+        """Whether the fixed point was found."""
+        if self._settle(1.0, _PATIENCE):
+            return True
+        restarts = held = 0
+        for round_ in range(_ROUNDS):
+            for k in range(_AVERAGED):
+                self._sweep(1 / (k + 2))
+            patience = _PATIENCE + 3 * round_
+            if self._settle(0.0, patience) or (self.gain < 1 and self._settle(0.0, 3 * patience, accelerate=False)):
+                least, most = self._usage()
+                held += 1
+                if held == 3 or (most - least).max() < _AGREEMENT or self._settle(1.0, _PATIENCE):
+                    return True
+            elif not self._is_creeping():
+                self.gain = max(self.gain / 2, 1 / 16)
+            elif (restarts := restarts + 1) <= 3:
+                self._restart(1 / 3)
+                if self._settle(1.0, _PATIENCE):
+                    return True
+        return False
+
+
+def converge(network: Network, start: Floats | None = None) -> FixedPoint:
+    """Find the fixed point, from the reports of a like line if they are given."""
+    iteration = _Iteration(network, start)
+    if not iteration.run():
+        raise SolverError(
+            f"the decomposition did not converge: after {iteration.sweeps} sweeps a probability still changes by "
+            f"{iteration.residual:.1e}; use method 'simulation'"
+        )
+    return FixedPoint(iteration.reports, iteration.figures, iteration.sweeps, iteration.residual)

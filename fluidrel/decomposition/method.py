@@ -1,0 +1,90 @@
+"""The decomposition: from a line to its figures.
+
+Each buffer is solved as a fluid queue between two small chains that stand for the rest of the line. Each solution
+reports to the buffer's stations how it holds them back, and those reports shape the neighbouring buffers' chains.
+"""
+
+import numpy as np
+
+from fluidrel.decomposition.availability import line_availability
+from fluidrel.decomposition.balance import balancing_scales
+from fluidrel.decomposition.iteration import FixedPoint, converge
+from fluidrel.decomposition.network import Network, Prepared, prepare
+from fluidrel.decomposition.reports import FLOW, MASS, MOVING, STOP
+from fluidrel.decomposition.walks import flows_alone
+from fluidrel.errors import SolverError
+from fluidrel.fluid.algebra import Floats
+from fluidrel.frozen import FrozenDict
+from fluidrel.model.line import Line
+from fluidrel.result import BufferResult, DeviceResult, LineResult
+
+_DOUBTFUL, _UNUSABLE = 0.03, 0.25  # Disagreement between two buffers about the flow through a station.
+
+
+def decompose(line: Line) -> LineResult:
+    """Solve a line that has at least one buffer."""
+    prepared = prepare(line)
+    return line_result(line, prepared, converge(prepared.network))
+
+
+def _by_station(network: Network, by_link: Floats) -> Floats:
+    """The mean of what a station's buffers say."""
+    return np.add.reduceat(by_link, network.link_start[:-1]) / np.diff(network.link_start)[:, None]
+
+
+def line_result(line: Line, prepared: Prepared, point: FixedPoint) -> LineResult:
+    """The line's figures at the fixed point."""
+    network, reports = prepared.network, point.reports
+    by_link = reports.sum(axis=(2, 3))
+    by_link /= by_link[:, :, MASS].sum(axis=1)[:, None, None]
+    mass, flow, moving = (_by_station(network, by_link[:, :, column]) for column in (MASS, FLOW, MOVING))
+    flows = (flow[network.station] * network.top).sum(axis=1)
+    slack = 1 - _by_station(network, (flows / flows_alone(network))[:, None])[:, 0]
+    scales = balancing_scales(network, flows, slack)
+    gaps = 2 * np.abs((by_link[:, :, FLOW] * network.top).sum(axis=1) / flows - 1)
+    warnings = [warning for model in prepared.models for warning in model.warnings]
+    warnings += _doubts(line, network, gaps, scales)
+
+    stopping = reports[:, :, :, STOP, MASS].sum(axis=(1, 2))
+    blocking = reports[:, :, :STOP, STOP, MASS].sum(axis=(1, 2))  # Being starved as well counts as starved.
+    devices = {}
+    for j, (station, model) in enumerate(zip(line.layout.stations, prepared.models, strict=True)):
+        own, first, last = model.own, network.link_start[j], network.link_start[j + 1]
+        states, outputs = len(own.probability), first + len(station.inputs)
+        starved, blocked = float(stopping[first:outputs].sum()), float(blocking[outputs:last].sum())
+        starving = starved / (starved + blocked)
+        throughputs = (scales[j] * flow[j, :states] @ own.tops).tolist()
+        workings, downs = (scales[j] * moving[j, :states] @ own.up).tolist(), (mass[j, :states] @ (1 - own.up)).tolist()
+        for kind, throughput, working, down in zip(model.kinds, throughputs, workings, downs, strict=True):
+            down = min(down * (1.0 if kind[0].wear == "time" else float(scales[j])), 1.0)
+            working = min(working, 1 - down)
+            idle = 1 - down - working
+            each = DeviceResult(throughput / len(kind), working, idle * starving, idle * (1 - starving), down)
+            devices.update(dict.fromkeys((device.name for device in kind), each))
+    buffers = {
+        name: BufferResult(level * buffer.capacity, *shares)
+        for name, buffer, (level, *shares) in zip(line.layout.buffer_names, line.buffers, np.minimum(point.figures, 1).tolist(), strict=True)
+    }
+    idle_stations = np.maximum(1 - scales * moving.sum(axis=1), 0.0)
+    return LineResult(
+        method="decomposition",
+        exact=False,
+        availability=float(line_availability(line.layout, network, idle_stations, stopping)),
+        capability=sum(devices[line.devices[d].name].throughput for d in line.layout.final_devices),
+        warnings=tuple(warnings),
+        diagnostics=FrozenDict(iterations=point.sweeps, residual=point.residual, flow_mismatch=float(gaps.max())),
+        time_unit=line.time_unit,
+        devices=FrozenDict({device.name: devices[device.name] for device in line.devices}),
+        buffers=FrozenDict(buffers),
+    )
+
+
+def _doubts(line: Line, network: Network, gaps: Floats, scales: Floats) -> list[str]:
+    gap = float(np.maximum(gaps, np.abs(scales - 1)[network.station]).max())
+    if gap <= _DOUBTFUL:
+        return []
+    name = line.devices[line.layout.stations[network.station[gaps.argmax()]].devices[0]].name
+    doubt = f"the buffers' flows disagree by up to {gap:.0%}, most of all at {name!r}"
+    if not gap <= _UNUSABLE:
+        raise SolverError(f"the decomposition does not suit this line: {doubt}; use method 'simulation'")
+    return [f"{doubt}, so figures may be off by as much; check them with method 'simulation'"]

@@ -1,0 +1,63 @@
+"""Running independent tasks on local cores or on a Dask cluster, with the same results in the same order."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from itertools import islice
+from typing import Any, Self, TypeVar
+
+from fluidrel.errors import ModelError
+from fluidrel.model.arguments import whole
+
+T = TypeVar("T")
+
+_CONNECT_SECONDS = 5
+_TASKS_IN_FLIGHT = 256
+
+
+class Workers(ExitStack):
+    """Threads by default, since the compiled kernels release the interpreter lock."""
+
+    def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
+        super().__init__()
+        self._jobs = -1 if jobs is None else whole("jobs", jobs, 1, 4096)
+        self._scheduler = scheduler
+        self._client: Any = None
+
+    def __enter__(self) -> Self:
+        if self._scheduler is not None:
+            self._client = self.enter_context(_connect(self._scheduler))
+        return self
+
+    def map(self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], small: bool = False) -> Iterator[T]:
+        """function(*task) for each task. `small` says that starting threads would cost more than it saves."""
+        if self._client is not None:
+            waiting = iter(tasks)
+            while batch := list(islice(waiting, _TASKS_IN_FLIGHT)):
+                for future in [self._client.submit(function, *task, pure=False) for task in batch]:
+                    yield future.result()
+        elif small or self._jobs == 1:
+            yield from (function(*task) for task in tasks)
+        else:
+            from joblib import Parallel, delayed
+
+            pool = Parallel(self._jobs, prefer="threads", return_as="generator")
+            yield from pool(delayed(function)(*task) for task in tasks)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ModelError("scheduler: Dask is not installed; install fluidrel with its 'dask' extra") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise ModelError(
+            f"scheduler: cannot reach {address!r} ({error}); give a running scheduler's address, as tcp://HOST:PORT"
+        ) from None
+    try:
+        client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
+    except TimeoutError:
+        client.close()
+        raise ModelError(f"scheduler: {address!r} has no workers; start one with `dask worker ADDRESS`") from None
+    return client

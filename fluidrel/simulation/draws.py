@@ -1,0 +1,76 @@
+"""Random times from the model's own laws."""
+
+import math
+
+import numba
+import numpy as np
+
+from fluidrel.model import laws
+
+step = numba.njit(forceinline=True, _nrt=False, error_model="numpy")
+"""Compiles one step of the event loop. Steps allocate nothing, so they need no reference counting."""
+
+_EXPONENTIAL, _CONSTANT, _GAMMA, _WEIBULL, _LOGNORMAL, _PHASES, _SAMPLES = range(7)
+
+
+def encode(law: laws.Law) -> list[float]:
+    """The law as a code and its numbers, in the form that `draw` reads."""
+    match law:
+        case laws.Exponential():
+            return [_EXPONENTIAL, law.mean]
+        case laws.Deterministic():
+            return [_CONSTANT, law.mean]
+        case laws.Erlang() | laws.Gamma():
+            shape = law.shape if isinstance(law, laws.Erlang) else law.cv**-2
+            return [_GAMMA, law.mean / shape, shape]
+        case laws.Weibull():
+            return [_WEIBULL, law.scale, 1 / law.shape]
+        case laws.Lognormal():
+            return [_LOGNORMAL, law.mu, law.sigma]
+        case laws.Empirical():
+            return [_SAMPLES, len(law.samples), *law.samples]
+        case laws.Hyperexponential():
+            return _encode_phases(law.weights, np.diag(-1 / np.array(law.means)))
+    return _encode_phases(law.initial, np.array(law.generator))
+
+
+def _encode_phases(initial: tuple[float, ...], generator: np.ndarray) -> list[float]:
+    """The size and the cumulative start; then for each phase, its mean and the cumulative chance of each next one."""
+    means = -1 / generator.diagonal()
+    onward = np.cumsum(np.maximum(generator, 0) * means[:, None], axis=1)
+    start = np.cumsum(initial)
+    return [_PHASES, len(initial), *(start / start[-1]), *np.column_stack([means, onward]).ravel()]
+
+
+@step
+def pick(cumulative: np.ndarray, start: int, count: int, rng: np.random.Generator) -> int:
+    """One of `count` outcomes by their cumulative chances, or `count` itself with the chance that is left."""
+    chance, outcome = rng.random(), 0
+    while outcome < count and cumulative[start + outcome] <= chance:
+        outcome += 1
+    return outcome
+
+
+@numba.njit(_nrt=False, error_model="numpy")
+def draw(numbers: np.ndarray, at: int, rng: np.random.Generator) -> float:
+    """One time from the law that is encoded at numbers[at:]."""
+    code, first = int(numbers[at]), numbers[at + 1]
+    if code == _EXPONENTIAL:
+        return first * rng.standard_exponential()
+    if code == _CONSTANT:
+        return first
+    if code == _GAMMA:
+        return first * rng.standard_gamma(numbers[at + 2])
+    if code == _WEIBULL:
+        return first * rng.standard_exponential() ** numbers[at + 2]
+    if code == _LOGNORMAL:
+        return math.exp(first + numbers[at + 2] * rng.standard_normal())
+    size = int(first)
+    if code == _SAMPLES:
+        return numbers[at + 2 + int(rng.random() * size)]
+    time, phase = 0.0, pick(numbers, at + 2, size, rng)
+    while phase < size:
+        row = at + 2 + size + phase * (size + 1)
+        time += numbers[row] * rng.standard_exponential()
+        phase = pick(numbers, row + 1, size, rng)
+    return time

@@ -1,0 +1,162 @@
+"""Independent replications of a line, advanced together."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidrel.model.line import Line
+from fluidrel.parallel import Workers
+from fluidrel.simulation.events import advance
+from fluidrel.simulation.world import BETWEEN, DOWN, EMPTY, FULL, World, buffer_modes, build_world
+
+COUNT = 24
+"""How many there are. It does not depend on the machine, so that a seed gives the same figures everywhere."""
+
+_EVENTS_A_SLICE = 100_000  # For each replication, between looks at the time limit and at Ctrl-C.
+_EVENTS_FOR_THREADS = 8_000
+
+
+class Tally(NamedTuple):
+    """What each replication did during some time. Every array has the replications as its first axis."""
+
+    duration: float
+    line: np.ndarray  # (2,) Time available, and output.
+    devices: np.ndarray  # (devices, 5) Material moved, and time working, starved, blocked and down.
+    buffers: np.ndarray  # (buffers, 4) The integral of the level, and time empty, full and down.
+    gain: np.ndarray  # (buffers,) The change in level.
+
+
+def total(tallies: list[Tally]) -> Tally:
+    """Consecutive tallies as one."""
+    return Tally._make(sum(parts) for parts in zip(*tallies, strict=True))
+
+
+class Cycle(NamedTuple):
+    """The mean times between and in one kind of stop."""
+
+    up: float
+    down: float
+
+
+def cycles(line: Line) -> list[Cycle]:
+    """Every kind of stop in the line. A device given by states has one for each state."""
+    modes = [mode for owned in (*(device.modes for device in line.devices), *buffer_modes(line)) for mode in owned]
+    found = [Cycle(mode.uptime_law.mean, mode.downtime_law.mean) for mode in modes]
+    for device in line.devices:
+        index = {name: i for i, name in enumerate(device.recurrent_states)}
+        if len(index) > 1:
+            rates = np.zeros((len(index), len(index)))
+            for move in device.transitions:
+                if move.rate and move.source in index:
+                    rates[index[move.source], index[move.target]] = move.rate
+            stay = 1 / rates.sum(axis=1)
+            visits = np.linalg.solve((np.eye(len(index)) - rates * stay[:, None] + 1).T, np.ones(len(index)))
+            between = visits @ stay / np.maximum(visits, 1e-15)
+            found += map(Cycle, np.maximum(between - stay, 0).tolist(), stay.tolist())
+    return found
+
+
+Replication = tuple[World, np.random.Generator]
+
+
+def _advance(replication: Replication, period: float, periods: int, fresh: bool, moved: bool) -> tuple[Replication, np.ndarray, int]:
+    world, rng = replication
+    if not world.due.flags.writeable:  # It has come over a network.
+        world = World._make(array.copy() for array in world)
+    outputs = np.empty(periods)
+    events = advance(world, rng, period, outputs, fresh, moved)
+    return (world, rng), outputs, events
+
+
+class Replications:
+    """The replications, and the time limit that they share."""
+
+    def __init__(self, line: Line, seed: int, workers: Workers, max_seconds: float, tick: Callable[[float], None]) -> None:
+        world = build_world(line)
+        self._all = [(world.copy(), np.random.default_rng(s)) for s in np.random.SeedSequence(seed).spawn(COUNT)]
+        self._workers, self._tick, self._devices = workers, tick, len(line.devices)
+        self._event_rate = 4 * sum(1 / (cycle.up + cycle.down) for cycle in cycles(line))
+        self._moved, self.events, self.clock = False, 0, 0.0
+        if self._event_rate:  # A line in which nothing fails starts empty, since it may never forget its start.
+            self._disperse(np.random.default_rng(seed))
+        self._all = [_advance(replication, 0.0, 0, True, False)[0] for replication in self._all]
+        self._started, self._max_seconds = time.monotonic(), max_seconds  # After any compiling.
+
+    def _disperse(self, rng: np.random.Generator) -> None:
+        """Spread the starting levels evenly, so that a start that lingers widens the intervals and hides no bias."""
+        capacity = self._all[0][0].buffers["capacity"]
+        shares = rng.permuted(np.tile((np.arange(COUNT) + 0.5) / COUNT, (len(capacity), 1)), axis=1)
+        for (world, _), share in zip(self._all, shares.T, strict=True):
+            world.buffers["level"], world.buffers["at"] = share * capacity, np.where(capacity > 0, BETWEEN, EMPTY)
+
+    @property
+    def time_used(self) -> float:
+        """The share of the time limit that has passed."""
+        return (time.monotonic() - self._started) / self._max_seconds
+
+    def _slice(self, period: float, periods: int) -> np.ndarray:
+        tasks = [(replication, period, periods, False, self._moved) for replication in self._all]
+        done = list(self._workers.map(_advance, tasks, small=period * periods * self._event_rate < _EVENTS_FOR_THREADS))
+        self._all, self._moved = [replication for replication, _, _ in done], False
+        self.events += sum(events for _, _, events in done)
+        self.clock += period * periods
+        self._tick(self.clock)
+        return np.array([outputs for _, outputs, _ in done])
+
+    def _slices(self, duration: float) -> Iterator[tuple[float, np.ndarray]]:
+        count = max(math.ceil(duration * self._event_rate / _EVENTS_A_SLICE), 1)
+        for k in range(count):
+            if k and self.time_used >= 1:
+                return
+            yield duration / count, self._slice(duration / count, 1)[:, 0]
+
+    def _gather(self, table: str) -> np.ndarray:
+        parts = [getattr(world, table) for world, _ in self._all]
+        return np.frombuffer(b"".join(parts), parts[0].dtype).reshape(COUNT, -1)  # np.stack is slow on records.
+
+    def _reset(self) -> None:
+        for world, _ in self._all:
+            world.units["flow"] = world.units["time"] = world.line["available"] = 0
+            world.buffers["area"] = world.buffers["empty"] = world.buffers["full"] = 0
+
+    def run(self, duration: float) -> Tally:
+        """Advance by `duration`, or by less if the time limit comes first."""
+        self._reset()
+        before, elapsed, output = self._gather("buffers")["level"], 0.0, np.zeros(COUNT)
+        for length, output in self._slices(duration):  # noqa: B007  # The last output is the total.
+            elapsed += length
+        units, buffers = self._gather("units"), self._gather("buffers")
+        devices, down = units[:, : self._devices], units["time"][:, self._devices :, DOWN]
+        return Tally(
+            elapsed,
+            np.column_stack([self._gather("line")["available"], output]),
+            np.dstack([devices["flow"], devices["time"]]),
+            np.dstack([buffers["area"], buffers["empty"], buffers["full"], down]),
+            buffers["level"] - before,
+        )
+
+    def shifts(self, horizon: float, count: int) -> np.ndarray:
+        """The output of each of `count` consecutive shifts, or of fewer if the time limit comes first."""
+        at_once = max(int(_EVENTS_A_SLICE / (horizon * self._event_rate + self._devices)), 1)
+        outputs = np.empty((COUNT, 0))
+        while outputs.shape[1] < count and (not outputs.size or self.time_used < 1):
+            self._reset()
+            if at_once > 1:
+                more = np.diff(self._slice(horizon, min(at_once, count - outputs.shape[1])), prepend=0.0)
+            elif (tally := self.run(horizon)).duration > horizon * (1 - 1e-9):
+                more = tally.line[:, 1:]
+            else:
+                break
+            outputs = np.hstack([outputs, more])
+        return outputs
+
+    def move_levels(self, directions: np.ndarray) -> None:
+        """Fill the buffers that are marked +1 in (replications, buffers), and empty those marked −1."""
+        for (world, _), direction in zip(self._all, directions, strict=True):
+            buffers, up, down = world.buffers, direction > 0, direction < 0
+            buffers["at"][up], buffers["level"][up] = FULL, buffers["capacity"][up]
+            buffers["at"][down], buffers["level"][down] = EMPTY, 0.0
+        self._moved = True

@@ -1,0 +1,111 @@
+"""What a simulation returns: a line's figures, each with its 95% half-width."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fluidrel.frozen import FrozenDict
+from fluidrel.result import HIDDEN, BufferResult, DeviceResult, LineResult, Rows
+from fluidrel.simulation.estimates import estimate
+from fluidrel.text import number, percent
+
+_PERCENTILES = (1, 5, 10, 25, 50, 75, 90, 95, 99)
+
+
+@dataclass(frozen=True)
+class SimulatedDevice(DeviceResult):
+    """A device's figures, and their half-widths."""
+
+    throughput_half_width: float
+    working_half_width: float
+    starved_half_width: float
+    blocked_half_width: float
+    down_half_width: float
+
+
+@dataclass(frozen=True)
+class SimulatedBuffer(BufferResult):
+    """A buffer's figures, and their half-widths."""
+
+    mean_level_half_width: float
+    empty_half_width: float
+    full_half_width: float
+    down_half_width: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShiftOutput:
+    """The output of one shift that begins with the line as an earlier shift left it."""
+
+    horizon: float
+    shifts: int
+    mean: float
+    mean_half_width: float
+    standard_deviation: float
+    percentiles: Mapping[str, float]
+    target: float | None = None
+    chance: float | None = None
+    chance_half_width: float | None = None
+    outputs: np.ndarray = field(metadata=HIDDEN, compare=False, repr=False)
+
+    @classmethod
+    def of(cls, outputs: np.ndarray, horizon: float, target: float | None) -> "ShiftOutput":
+        """From the outputs (replications, shifts)."""
+        mean, error = map(float, estimate(outputs.mean(axis=1)))
+        chance = chance_error = None
+        if target is not None:
+            chance, chance_error = map(float, estimate(_meets(outputs, target).mean(axis=1)))
+            chance_error = max(chance_error, 3 / outputs.size)  # Never seeing a miss does not rule one out.
+        flat = outputs.ravel()
+        flat.flags.writeable = False
+        return cls(
+            horizon=horizon,
+            shifts=flat.size,
+            mean=mean,
+            mean_half_width=error,
+            standard_deviation=float(flat.std(ddof=1)),
+            percentiles=FrozenDict(zip(map(str, _PERCENTILES), np.percentile(flat, _PERCENTILES).tolist(), strict=True)),
+            target=target,
+            chance=chance,
+            chance_half_width=chance_error,
+            outputs=flat,
+        )
+
+    def chance_of(self, target: float) -> float:
+        """The probability that a shift makes at least `target`."""
+        return float(_meets(self.outputs, target).mean())
+
+
+def _meets(outputs: np.ndarray, target: float) -> np.ndarray:
+    return outputs >= target * (1 - 1e-9)  # A shift without a stop must not miss its full output by rounding.
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SimulationResult(LineResult):
+    """A simulated line."""
+
+    availability_half_width: float
+    capability_half_width: float
+    devices: Mapping[str, SimulatedDevice]
+    buffers: Mapping[str, SimulatedBuffer]
+    shift: ShiftOutput | None = None
+
+    def _headline(self) -> Rows:
+        rows = [
+            ["method", f"{self.method} (seed {self.diagnostics['seed']}, 95% intervals)"],
+            ["availability", f"{percent(self.availability)} ± {percent(self.availability_half_width)}"],
+            ["capability", f"{self._per_time(self.capability)} ± {self.capability_half_width:.2g}"],
+        ]
+        if shift := self.shift:
+            rows.append([f"output in {number(shift.horizon)} {self.time_unit or ''}", f"{number(shift.mean)} on average"])
+            if shift.target is not None:
+                chance = f"{percent(shift.chance or 0)} ± {percent(shift.chance_half_width or 0)}"
+                rows.append([f"chance of {number(shift.target)} or more", chance])
+        return rows
+
+    def _tables(self) -> list[Rows]:
+        if self.shift is None:
+            return super()._tables()
+        spread = [[f"{100 - int(share)}%", number(output)] for share, output in self.shift.percentiles.items()]
+        return [[["share of shifts", "make at least"], *spread], *super()._tables()]

@@ -1,0 +1,158 @@
+"""Running a simulation until it has forgotten its start and reached the precision asked for."""
+
+import math
+import secrets
+from collections.abc import Callable
+
+import numpy as np
+
+from fluidrel.errors import ModelError, SolverError, listing
+from fluidrel.frozen import FrozenDict
+from fluidrel.model.arguments import duration, require_line, value, whole
+from fluidrel.model.base import Model
+from fluidrel.model.line import Line
+from fluidrel.parallel import Workers
+from fluidrel.simulation.estimates import estimate, heading, unforgotten, unsettled
+from fluidrel.simulation.replications import COUNT, Replications, Tally, cycles, total
+from fluidrel.simulation.results import ShiftOutput, SimulatedBuffer, SimulatedDevice, SimulationResult
+
+_WARM_UP = 0.25  # The largest share of a run that is thrown away.
+_STOPS_SEEN = 150  # Of every kind that matters, over all replications.
+_SETTLED = 0.02
+_SETTLING_RUNS, _SETTLING_EVENTS = 4, 20_000_000  # How much longer a run may get, for its levels to settle.
+
+
+def simulate(
+    line: Model,
+    precision: float = 0.005,
+    seed: int | None = None,
+    *,
+    horizon: float | str | None = None,
+    target: float | None = None,
+    shifts: int = 12_000,
+    max_seconds: float = 60.0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> SimulationResult:
+    """Simulate until the 95% half-width of capability is at most `precision` times capability.
+
+    With a `horizon`, the result's `shift` gives the distribution of the output in that time, from `shifts` shifts,
+    and the chance of making `target`. The run stops with a warning after `max_seconds`. It uses `jobs` local cores,
+    or the Dask cluster at `scheduler`, and calls `progress` with the share done. A `seed` makes it repeatable.
+    """
+    line = require_line(line, "simulation")
+    precision, max_seconds = value("precision", precision), value("max_seconds", max_seconds)
+    if precision >= 1:
+        raise ModelError(f"precision: {precision:g} is not a share below 1; for ±0.5% give 0.005")
+    seed = secrets.randbits(32) if seed is None else whole("seed", seed, 0)
+    shifts = whole("shifts", shifts, COUNT, 10_000_000)
+    length = None if horizon is None else duration("horizon", horizon, line)
+    if target is not None and length is None:
+        raise ModelError(f"target: {target!r} needs a horizon; give the length of the shift as well")
+    target = None if target is None else value("target", target, zero=True)
+    with Workers(jobs, scheduler) as workers:
+        run = _Run(line, precision, seed, workers, max_seconds, progress or (lambda done: None))
+        run.reach_precision()
+        shift = None if length is None else run.shift_output(length, shifts, target)
+    return run.result(shift)
+
+
+def _first_stretch(line: Line, precision: float) -> float:
+    """A length of run that spans many stops, and in which even rare stops that matter are seen often enough."""
+    kinds = cycles(line)
+    if not kinds:
+        return 1 / min(device.top_rate for device in line.devices)
+    losses = [kind.down / (kind.up + kind.down) for kind in kinds]
+    return max(
+        max(30 * kind.down, _STOPS_SEEN * min(loss / precision, 1) ** 2 / COUNT / 4 * (kind.up + kind.down))
+        for kind, loss in zip(kinds, losses, strict=True)
+        if loss > precision / 4 or loss == max(losses)
+    )
+
+
+class _Run:
+    def __init__(
+        self, line: Line, precision: float, seed: int, workers: Workers, max_seconds: float, progress: Callable[[float], None]
+    ) -> None:
+        self.line, self.precision, self.seed, self.progress = line, precision, seed, progress
+        self.capacity = np.array([buffer.capacity for buffer in line.buffers])
+        self.stretch = _first_stretch(line, precision)
+        self.goal = math.inf
+        self.kept: list[Tally] = []
+        self.warnings: list[str] = []
+        self.replications = Replications(line, seed, workers, max_seconds, self._tick)
+
+    def _tick(self, clock: float) -> None:
+        self.progress(min(max(clock / self.goal, self.replications.time_used), 1.0))
+
+    def _warm_up(self) -> None:
+        """Start afresh from the present state."""
+        self.dropped = self.replications.run(self.stretch)
+        self.kept = [self.replications.run(2 * self.stretch) for _ in range(2)]
+
+    def _extend(self, duration: float) -> None:
+        self.kept.append(self.replications.run(duration))
+        length = self.dropped.duration + sum(tally.duration for tally in self.kept)
+        while len(self.kept) > 2 and self.dropped.duration + self.kept[0].duration <= _WARM_UP * length:
+            self.dropped = total([self.dropped, self.kept.pop(0)])
+
+    def reach_precision(self) -> None:
+        self._warm_up()
+        patience, moves = math.inf, 4 * len(self.capacity)
+        while True:
+            tally = total(self.kept)
+            output, error = map(float, estimate(tally.line[:, 1]))
+            shortfall = (error / (self.precision * output)) ** 2 if output else math.inf
+            moving = unforgotten(self.dropped) | unsettled(self.kept, self.capacity, _SETTLED)
+            effort = self.replications.events + self.replications.clock / self.stretch  # Also if nothing happens.
+            if shortfall <= 1:
+                patience = min(patience, _SETTLING_RUNS * effort + _SETTLING_EVENTS)
+            if self.replications.time_used >= 1 or (shortfall <= 1 and (not moving.any() or effort > patience)):
+                break
+            if moves and (directions := heading(self.kept[-1])).any():
+                self.replications.move_levels(directions)
+                self._warm_up()
+                moves -= 1
+                continue
+            more = tally.duration * (1.0 if moving.any() else max(1.15 * shortfall - 1, 0.25))
+            self.goal = self.replications.clock + more
+            self._extend(min(more, 1.5 * tally.duration))
+        if shortfall > 1:
+            reached = f"±{error / output:.2%}" if output else "no output"
+            self.warnings.append(f"stopped at the time limit with {reached}, short of ±{100 * self.precision:g}%; raise max_seconds")
+        elif tally.duration < 3.99 * self.stretch:
+            self.warnings.append("stopped at the time limit before the rarest stops had been seen often; the intervals may be too narrow; raise max_seconds")
+        if moving.any():
+            names = listing(name for name, late in zip(self.line.layout.buffer_names, moving, strict=True) if late)
+            self.warnings.append(f"the level in {names} had not settled when the run ended, so the figures of such a buffer and its devices are not long-run ones")
+
+    def shift_output(self, horizon: float, shifts: int, target: float | None) -> ShiftOutput:
+        each = math.ceil(shifts / COUNT)
+        self.goal = self.replications.clock + horizon * each
+        outputs = self.replications.shifts(horizon, each)
+        if not outputs.size:
+            raise SolverError(f"no shift of {horizon:g} ended within the time limit; shorten the horizon or raise max_seconds")
+        if outputs.size < shifts:
+            self.warnings.append(f"stopped at the time limit after {outputs.size:,} of {shifts:,} shifts; raise max_seconds")
+        return ShiftOutput.of(outputs, horizon, target)
+
+    def result(self, shift: ShiftOutput | None) -> SimulationResult:
+        tally, line = total(self.kept), self.line
+        totals, devices, buffers = (np.concatenate(estimate(part / tally.duration), axis=-1).tolist() for part in tally[1:4])
+        diagnostics = {"seed": self.seed, "replications": COUNT, "warm_up": self.dropped.duration, "duration": tally.duration}
+        self.progress(1.0)
+        return SimulationResult(
+            method="simulation",
+            exact=False,
+            availability=min(totals[0], 1.0),
+            capability=totals[1],
+            availability_half_width=totals[2],
+            capability_half_width=totals[3],
+            warnings=tuple(self.warnings),
+            diagnostics=FrozenDict(diagnostics, events=self.replications.events),
+            time_unit=line.time_unit,
+            devices=FrozenDict({d.name: SimulatedDevice(*row) for d, row in zip(line.devices, devices, strict=True)}),
+            buffers=FrozenDict({n: SimulatedBuffer(*row) for n, row in zip(line.layout.buffer_names, buffers, strict=True)}),
+            shift=shift,
+        )
