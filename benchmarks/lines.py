@@ -63,7 +63,9 @@ def _tree(rng, shape, size, device, buffer):
         feeding = [station(rate * share) for share in shares]
         ends += feeding
         sides = [name for members, _ in feeding for name in members], names
-        buffers.append(buffer(f"B{len(buffers) + 1}", *(sides[::-1] if shape in ("split", "disassembly") else sides), rate))
+        buffers.append(
+            buffer(f"B{len(buffers) + 1}", *(sides[::-1] if shape in ("split", "disassembly") else sides), rate)
+        )
     order = 1 if shape in ("split", "disassembly") else -1
     return {"devices": devices[::order], "buffers": buffers[::order]}
 

@@ -1,7 +1,10 @@
 """The exceptions that fluidrel raises, and help with wording them."""
 
 import difflib
+import logging
 from collections.abc import Iterable
+
+from fluidrel.text import printable
 
 
 class FluidrelError(Exception):
@@ -14,6 +17,18 @@ class ModelError(FluidrelError):
 
 class SolverError(FluidrelError):
     """A method could not reach its tolerance on valid input."""
+
+
+def warn(message: str) -> None:
+    """Say what was assumed about a file, through the "fluidrel" logger."""
+    logging.getLogger("fluidrel").warning("%s", printable(message))
+
+
+def choice(option: str, given: object, known: Iterable[str]) -> None:
+    """Raise unless an option is left out, or is one of the known words."""
+    words = list(known)
+    if given is not None and given not in words:
+        raise ModelError(f"{option}: {brief(given)} is not allowed; choose from {listing(words)}")
 
 
 def brief(value: object, width: int = 60) -> str:

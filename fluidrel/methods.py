@@ -1,5 +1,141 @@
+"""The one way in to every method, for every kind of model."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, overload
+
+from fluidrel.errors import ModelError, brief, suggest
 from fluidrel.exact import solve_exact
-from fluidrel.decomposition.triplet import solve_triplet
-def solve(model, method="auto"):
+from fluidrel.jit import count_solve
+from fluidrel.markov.line import line_system
+from fluidrel.markov.system import TooManyStates
+from fluidrel.model.arguments import require_model
+from fluidrel.model.base import Model
+from fluidrel.model.fluid import FluidQueue
+from fluidrel.model.line import Line
+from fluidrel.model.systems import BunkerLine, Standby, Storage, TimeReserve
+from fluidrel.result import LineResult
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+METHODS = ("auto", "exact", "decomposition", "triplet", "ddx", "simulation")
+
+
+@overload
+def solve(model: Line, method: str = "auto") -> LineResult: ...
+@overload
+def solve(model: Model, method: str = "auto") -> Any: ...
+def solve(model: Model, method: str = "auto") -> Any:
+    """The model's long-run figures, as an immutable `Result`.
+
+    For a line, "auto" is "exact" with at most one buffer and "decomposition" otherwise; "triplet" and "ddx" are
+    older approximations, and "simulation" is `simulate` with its defaults. The other kinds are solved exactly.
+    """
+    count_solve()
+    return apply(model, method)
+
+
+def check_method(model: Model, method: str) -> None:
+    """Raise unless the method exists and serves this kind of model."""
+    require_model(model)
+    if method not in METHODS:
+        raise ModelError(f"method: unknown method {brief(method)}; {suggest(method, METHODS)}")
+    if method not in ("auto", "exact") and not isinstance(model, Line):
+        raise ModelError(
+            f"method {method!r} applies only to kind 'line'; for kind {model.kind!r} use 'auto' or 'exact'"
+        )
+
+
+def apply(model: Model, method: str) -> Any:
+    """`solve`, for the tools that call it many times as one piece of work."""
+    check_method(model, method)
+    if not isinstance(model, Line):
+        return _solve_system(model)
+    if method == "exact":
+        return solve_exact(model)
+    if method == "triplet":
+        from fluidrel.decomposition.triplet import solve_triplet
+
+        return solve_triplet(model)
+    if method == "ddx":
+        from fluidrel.decomposition.ddx import solve_ddx
+
+        return solve_ddx(model)
+    return _simulate(model, None) if method == "simulation" else _best_that_fits(model, method)
+
+
+def _best_that_fits(line: Line, method: str) -> LineResult:
+    try:
+        if len(line.buffers) > 1:
+            return _decompose(line)
+        result = solve_exact(line)  # With a single buffer there is nothing to take apart.
+        return result if method == "auto" else replace(result, method=method)
+    except TooManyStates as error:
+        reason = str(error).partition(";")[0]
+        try:
+            smaller = _decompose(line) if len(line.buffers) == 1 else _simulate(line, 0)
+        except TooManyStates:
+            smaller = _simulate(line, 0)
+        return replace(smaller, warnings=(f"{reason}, so method {smaller.method!r} was used", *smaller.warnings))
+
+
+def _decompose(line: Line) -> LineResult:
     from fluidrel.decomposition.method import decompose
-    return decompose(model)
+
+    return decompose(line)
+
+
+def _simulate(line: Line, seed: int | None) -> LineResult:
+    from fluidrel.simulation.run import simulate
+
+    return simulate(line, seed=seed)
+
+
+def _solve_system(model: Model) -> Any:
+    match model:
+        case Storage() | BunkerLine():
+            from fluidrel.systems.storage import solve_storage
+
+            return solve_storage(model)
+        case TimeReserve():
+            from fluidrel.systems.time_reserve import solve_time_reserve
+
+            return solve_time_reserve(model)
+        case Standby():
+            from fluidrel.systems.standby import solve_standby
+
+            return solve_standby(model)
+        case FluidQueue():
+            from fluidrel.systems.fluid import solve_fluid
+
+            return solve_fluid(model)
+    raise ModelError(f"kind: no method solves kind {model.kind!r}; build the model with parse or load")
+
+
+def markov_graph(model: Model) -> "nx.DiGraph":
+    """The G/V/W graph of a model with one buffer.
+
+    A node is a subset and a state code, such as ("G", "011"), and has `subset`, `code` and `drift`. An edge has
+    `rate`, its `symbol`, and a `kind`: "internal", "limiting" or "boundary".
+    """
+    from fluidrel.systems.fluid import fluid_system
+    from fluidrel.systems.storage import bunker_system, storage_system
+
+    match require_model(model):
+        case Line() as line:
+            system, groups, _, _ = line_system(line)
+            parts = [" + ".join(group.names) for group in groups] + [*line.layout.buffer_names, "no buffer"][:1]
+        case Storage() as storage:
+            system, parts = storage_system(storage).system, ["device"]
+        case BunkerLine() as bunker:
+            system, parts = bunker_system(bunker).system, ["upstream", "downstream"]
+        case FluidQueue() as queue:
+            system, parts = fluid_system(queue), ["state"]
+        case _:
+            raise ModelError(
+                f"kind {model.kind!r} has no buffer and so no graph, which applies to the kinds 'line', 'storage', "
+                "'bunker_line' and 'fluid'; use solve, sweep, sensitivity or report"
+            )
+    graph = system.graph()
+    graph.graph["components"] = "; ".join(f"{k} = {part}" for k, part in enumerate(parts, 1))
+    return graph

@@ -1,7 +1,6 @@
 """The `fluidrel` command. Each subcommand is the `command` function of a module in `commands`."""
 
 import importlib
-import importlib.util
 import logging
 import os
 import sys
@@ -29,6 +28,11 @@ COMMANDS = (
 )
 
 
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+
+
 def _print_version(asked: bool) -> None:
     if asked:
         print(f"fluidrel {fluidrel.__version__}")
@@ -48,13 +52,15 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
     app.callback()(_top)
     # Only the command that runs is imported, which keeps start-up short.
     for name in [arguments[0]] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        if importlib.util.find_spec(f"fluidrel.cli.commands.{name}"):
-            app.command(name)(importlib.import_module(f"fluidrel.cli.commands.{name}").command)
+        app.command(name)(importlib.import_module(f"fluidrel.cli.commands.{name}").command)
     return app
 
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit status: 2 for bad input, 1 for a solver failure."""
+    notices, handler = logging.getLogger("fluidrel"), _Messages()
+    notices.addHandler(handler)
+    notices.setLevel(logging.INFO)
     try:
         _application(arguments)(list(arguments), prog_name="fluidrel")
     except SystemExit as stop:
@@ -62,6 +68,8 @@ def run(arguments: Sequence[str]) -> int:
     except FluidrelError as error:
         say(f"error: {error}")
         return 2 if isinstance(error, ModelError) else 1
+    finally:
+        notices.removeHandler(handler)
     return 0
 
 
@@ -69,9 +77,6 @@ def main() -> None:
     """The installed entry point."""
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    notices = logging.getLogger("fluidrel")
-    notices.addHandler(logging.StreamHandler())
-    notices.setLevel(logging.INFO)
     try:
         status = run(sys.argv[1:])
         sys.stdout.flush()

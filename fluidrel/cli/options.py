@@ -1,9 +1,18 @@
 """Arguments that several subcommands share."""
 
+import inspect
+from collections.abc import Callable
+from functools import partial, wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from fluidrel.errors import ModelError
+from fluidrel.io.models import load
+from fluidrel.model.base import Model
+
+Reader = Callable[[Path], Model]
 
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model: JSON, or a CSV, TSV or XLSX table.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
@@ -11,3 +20,38 @@ Method = Annotated[str, typer.Option(help="auto, exact, decomposition, triplet, 
 Seed = Annotated[int | None, typer.Option(help="Makes the simulation repeatable.")]
 Jobs = Annotated[int | None, typer.Option(help="Local cores to use. By default, all of them.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Precision = Annotated[float, typer.Option(help="The simulation's relative 95% half-width of capability.")]
+MaxSeconds = Annotated[float, typer.Option(help="Stop simulating after this long, with a warning.")]
+
+Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
+Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="A table's decimal mark, if it is unclear.")]
+Encoding = Annotated[str | None, typer.Option(help="A text file's encoding, such as cp1252, if it is unclear.")]
+TimeUnit = Annotated[str | None, typer.Option(metavar="s|min|h|d", help="The time unit to read a table into.")]
+
+_READING = {"sheet": Sheet, "decimal": Decimal, "encoding": Encoding, "time_unit": TimeUnit}
+
+
+def model_reader(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options that settle how a file is read, and pass it `read`, which loads with them."""
+
+    @wraps(command)
+    def with_reader(**arguments: Any) -> None:
+        options = {name: arguments.pop(name) for name in _READING}
+        command(**arguments, read=partial(load, **options))
+
+    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "read"]
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in _READING.items()
+    ]
+    with_reader.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+    with_reader.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+    return with_reader
+
+
+def split_setting(setting: str, form: str) -> tuple[str, str]:
+    """The two halves of NAME=VALUE. The name may itself contain an equals sign."""
+    name, found, text = setting.rpartition("=")
+    if not (found and name):
+        raise ModelError(f"cannot read {setting!r}; write {form}")
+    return name, text

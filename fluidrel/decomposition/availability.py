@@ -18,7 +18,9 @@ def line_availability(layout: Layout, network: Network, idle: Floats, stopping: 
     finals = [j for j, station in enumerate(layout.stations) if not station.outputs]
     if len(finals) == 1:
         return 1 - float(idle[finals[0]])
-    stopped = dict(zip(zip(network.station.tolist(), network.buffer.tolist(), strict=True), stopping.tolist(), strict=True))
+    stopped = dict(
+        zip(zip(network.station.tolist(), network.buffer.tolist(), strict=True), stopping.tolist(), strict=True)
+    )
     flow = nx.DiGraph()
     for j, station in enumerate(layout.stations):
         flow.add_edges_from((j, k, {"buffer": b}) for b in station.outputs for k in layout.downstream[b])

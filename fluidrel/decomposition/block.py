@@ -119,7 +119,13 @@ def _edges(drift: Floats, rates: Floats, margin: float) -> tuple[Floats, Ints]:
 
 @kernel
 def solve_block(
-    upstream: Side, downstream: Side, capacity: float, margin: float, failure_rate: float, repair_rate: float, tie: float
+    upstream: Side,
+    downstream: Side,
+    capacity: float,
+    margin: float,
+    failure_rate: float,
+    repair_rate: float,
+    tie: float,
 ) -> Block:
     """Solve the buffer. `tie` is the drift, as a share of the speed, when the sides are equally fast."""
     count = len(downstream.speed)

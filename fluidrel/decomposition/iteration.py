@@ -43,6 +43,7 @@ class FixedPoint(NamedTuple):
     figures: Floats
     sweeps: int
     residual: float
+    smooth: bool  # Whether no pace was held and the aim was met, so that the way there does not matter.
 
 
 class _Iteration:
@@ -54,7 +55,7 @@ class _Iteration:
         self.kernel = SWEEP.choose(float(np.sum(0.05 + 5e-4 * np.exp(2 * np.minimum(log_states, 5)))))
         self.tolerance = min(TOLERANCE * max(count / 50, 1) ** 3, ACCEPTABLE)
         self.reports = network.free[network.station] if start is None else start.copy()
-        self.sweeps, self.residual, self.gain = 0, math.inf, 1.0
+        self.sweeps, self.residual, self.gain, self.smooth = 0, math.inf, 1.0, False
         if start is None and count > 4 * _SCOUTING_PASSES:
             self._scout()
         else:
@@ -83,7 +84,9 @@ class _Iteration:
         network = self.network
         odd_station, odd_buffer = np.zeros(len(self.load), bool), np.zeros(len(self.stale), bool)
         for link, same, far in outward(network, 0):
-            odd_buffer[network.buffer[link]] = odd_station[network.station[same + far]] = ~odd_station[network.station[link]]
+            odd_buffer[network.buffer[link]] = odd_station[network.station[same + far]] = ~odd_station[
+                network.station[link]
+            ]
         self._solve(np.tile(np.argsort(odd_buffer, kind="stable"), _SCOUTING_PASSES))
         self._restart(0.0)
 
@@ -100,7 +103,9 @@ class _Iteration:
 
     def _sweep(self, pace_gain: float) -> Floats:
         before, gains = self.reports[..., (MASS, PACE)], (pace_gain, self.gain)
-        self.kernel(self.network, self.reports, self.figures, self.stale, self.order, self.gain * self.tolerance / 10, gains)
+        self.kernel(
+            self.network, self.reports, self.figures, self.stale, self.order, self.gain * self.tolerance / 10, gains
+        )
         step = self.reports[..., (MASS, PACE)] - before
         self.sweeps, self.residual = self.sweeps + 1, float(np.abs(step).max()) / self.gain
         if not math.isfinite(self.residual):
@@ -115,6 +120,7 @@ class _Iteration:
             step = self._sweep(pace_gain)
             best, waited = (self.residual, 0) if self.residual < best / 2 else (best, waited + 1)
             if self.residual <= self.tolerance or waited >= patience:
+                self.smooth = pace_gain == 1 and self.residual <= self.tolerance
                 return self.residual <= ACCEPTABLE
             if accelerate:
                 move = anderson.correction(self.reports, step)
@@ -159,4 +165,4 @@ def converge(network: Network, start: Floats | None = None) -> FixedPoint:
             f"the decomposition did not converge: after {iteration.sweeps} sweeps a probability still changes by "
             f"{iteration.residual:.1e}; use method 'simulation'"
         )
-    return FixedPoint(iteration.reports, iteration.figures, iteration.sweeps, iteration.residual)
+    return FixedPoint(iteration.reports, iteration.figures, iteration.sweeps, iteration.residual, iteration.smooth)

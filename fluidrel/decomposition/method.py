@@ -4,6 +4,8 @@ Each buffer is solved as a fluid queue between two small chains that stand for t
 reports to the buffer's stations how it holds them back, and those reports shape the neighbouring buffers' chains.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fluidrel.decomposition.availability import line_availability
@@ -32,16 +34,31 @@ def _by_station(network: Network, by_link: Floats) -> Floats:
     return np.add.reduceat(by_link, network.link_start[:-1]) / np.diff(network.link_start)[:, None]
 
 
-def line_result(line: Line, prepared: Prepared, point: FixedPoint) -> LineResult:
-    """The line's figures at the fixed point."""
-    network, reports = prepared.network, point.reports
+class StationFlows(NamedTuple):
+    """For each station and own state: probability, and that times speed and times being in motion."""
+
+    mass: Floats
+    flow: Floats
+    moving: Floats
+    scales: Floats  # For each station, the factor that conserves flow.
+    gaps: Floats  # For each link, how far its buffer disagrees with the station's others.
+
+
+def station_flows(network: Network, reports: Floats) -> StationFlows:
+    """What the reports say about each station."""
     by_link = reports.sum(axis=(2, 3))
     by_link /= by_link[:, :, MASS].sum(axis=1)[:, None, None]
     mass, flow, moving = (_by_station(network, by_link[:, :, column]) for column in (MASS, FLOW, MOVING))
     flows = (flow[network.station] * network.top).sum(axis=1)
     slack = 1 - _by_station(network, (flows / flows_alone(network))[:, None])[:, 0]
-    scales = balancing_scales(network, flows, slack)
     gaps = 2 * np.abs((by_link[:, :, FLOW] * network.top).sum(axis=1) / flows - 1)
+    return StationFlows(mass, flow, moving, balancing_scales(network, flows, slack), gaps)
+
+
+def line_result(line: Line, prepared: Prepared, point: FixedPoint) -> LineResult:
+    """The line's figures at the fixed point."""
+    network, reports = prepared.network, point.reports
+    mass, flow, moving, scales, gaps = station_flows(network, reports)
     warnings = [warning for model in prepared.models for warning in model.warnings]
     warnings += _doubts(line, network, gaps, scales)
 
@@ -63,7 +80,9 @@ def line_result(line: Line, prepared: Prepared, point: FixedPoint) -> LineResult
             devices.update(dict.fromkeys((device.name for device in kind), each))
     buffers = {
         name: BufferResult(level * buffer.capacity, *shares)
-        for name, buffer, (level, *shares) in zip(line.layout.buffer_names, line.buffers, np.minimum(point.figures, 1).tolist(), strict=True)
+        for name, buffer, (level, *shares) in zip(
+            line.layout.buffer_names, line.buffers, np.minimum(point.figures, 1).tolist(), strict=True
+        )
     }
     idle_stations = np.maximum(1 - scales * moving.sum(axis=1), 0.0)
     return LineResult(

@@ -54,6 +54,13 @@ class Prepared(NamedTuple):
     network: Network
     models: list[StationModel]
     time_unit: float
+    per_stop: Floats  # For each buffer, the material of one typical stop.
+
+    def resized(self, capacities: Floats, failure_rates: Floats) -> Network:
+        """The network with other buffers, given in the model's units."""
+        capacity = capacities + _LEAST_CAPACITY * self.per_stop
+        margin = 1 / (1 / (_MARGIN_OF_CAPACITY * capacity) + 1 / (_MARGIN_OF_STOP * self.per_stop))
+        return self.network._replace(capacity=capacity, margin=margin, failure_rate=failure_rates * self.time_unit)
 
 
 def prepare(line: Line) -> Prepared:
@@ -88,7 +95,6 @@ def prepare(line: Line) -> Prepared:
         links = side_links[side_start[side] : side_start[side + 1]]
         _pair_up([_nominal(owns[station[k]], top[k], lumps[k], unit) for k in links], [pairs[k] for k in links])
     per_stop = np.bincount(sides, top.max(axis=1)).reshape(-1, 2).min(axis=1)
-    capacity = np.array([buffer.capacity for buffer in line.buffers]) + _LEAST_CAPACITY * per_stop
     network = Network(
         states=np.array([len(own.probability) for own in owns]),
         probability=probability,
@@ -102,13 +108,15 @@ def prepare(line: Line) -> Prepared:
         pairs=pairs,
         side_start=side_start,
         side_links=side_links,
-        capacity=capacity,
-        margin=1 / (1 / (_MARGIN_OF_CAPACITY * capacity) + 1 / (_MARGIN_OF_STOP * per_stop)),
-        failure_rate=unit * np.array([buffer.total_failure_rate for buffer in line.buffers]),
+        capacity=np.empty(0),
+        margin=np.empty(0),
+        failure_rate=np.empty(0),
         repair_rate=unit * np.array([buffer.total_repair_rate for buffer in line.buffers]),
         tie_drift=0.0 if stop else -1e-9,  # A line in which nothing ever fails stays as empty as it can.
     )
-    return Prepared(network, models, unit)
+    prepared = Prepared(network, models, unit, per_stop)
+    sizes = np.array([(buffer.capacity, buffer.total_failure_rate) for buffer in line.buffers])
+    return prepared._replace(network=prepared.resized(*sizes.T))
 
 
 def _typical_stop(owns: list[OwnChain], line: Line) -> float:
@@ -152,7 +160,7 @@ def _nominal(own: OwnChain, top: Floats, lumps: Ints, unit: float) -> tuple[Floa
 
 
 def _merged(weight: Floats, features: Floats, groups: Ints) -> tuple[Floats, Floats]:
-    total = np.bincount(groups, weight) + 1e-200
+    total: Floats = np.bincount(groups, weight).astype(float) + 1e-200
     return total, np.column_stack([np.bincount(groups, weight * column) / total for column in features.T])
 
 

@@ -72,7 +72,9 @@ def tally(block: Block, end: int, far: Side, near: Side, repair_rate: float) -> 
 
 
 @leaf
-def write_report(report: Floats, tops: Floats, position: int, table: Floats, at_end: Floats, end: int, far: Side, near: Side) -> None:
+def write_report(
+    report: Floats, tops: Floats, position: int, table: Floats, at_end: Floats, end: int, far: Side, near: Side
+) -> None:
     """Share out a `tally` to the station at `position` on the near side, whose own states have these top rates.
 
     `at_end` is the probability of each joint state at that end of the buffer.

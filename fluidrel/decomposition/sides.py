@@ -44,7 +44,9 @@ def _other_buffers(network: Network, reports: Floats, link: int) -> Floats:
 @kernel
 def _blank(count: int, details: int) -> Side:
     moves = np.zeros((3, 3, count, count))
-    return Side(np.zeros(count), np.zeros(count), moves, np.zeros((3, count)), np.zeros((3, count, details)), np.zeros(details))
+    return Side(
+        np.zeros(count), np.zeros(count), moves, np.zeros((3, count)), np.zeros((3, count, details)), np.zeros(details)
+    )
 
 
 @kernel
@@ -121,9 +123,13 @@ def _product(first: Side, second: Side, pairs: Ints) -> Side:
                     side.top[i] += weight * (first.top[x] + second.top[y])
                 for clock in range(3):
                     for to in range(a):
-                        side.moves[condition, clock, i, pairs[to * b + y]] += weight * first.moves[condition, clock, x, to]
+                        side.moves[condition, clock, i, pairs[to * b + y]] += (
+                            weight * first.moves[condition, clock, x, to]
+                        )
                     for to in range(b):
-                        side.moves[condition, clock, i, pairs[x * b + to]] += weight * second.moves[condition, clock, y, to]
+                        side.moves[condition, clock, i, pairs[x * b + to]] += (
+                            weight * second.moves[condition, clock, y, to]
+                        )
                 for detail in range(details):
                     side.belief[condition, i, detail] += weight * first.belief[condition, x, detail]
                 for detail in range(len(second.pace)):

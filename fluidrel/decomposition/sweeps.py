@@ -1,7 +1,5 @@
 """Solving buffers in turn, each from its neighbours' reports."""
 
-import numpy as np
-
 from fluidrel.decomposition.block import BOTTOM, TOP, Block, solve_block
 from fluidrel.decomposition.network import Network
 from fluidrel.decomposition.reporting import tally, write_report
@@ -42,7 +40,15 @@ def _accept(before: Floats, report: Floats, states: int, pace_gain: float, gain:
     return largest
 
 
-def _sweep(network: Network, reports: Floats, figures: Floats, stale: Floats, order: Ints, threshold: float, gains: tuple[float, float]) -> int:
+def _sweep(
+    network: Network,
+    reports: Floats,
+    figures: Floats,
+    stale: Floats,
+    order: Ints,
+    threshold: float,
+    gains: tuple[float, float],
+) -> int:
     """Solve the buffers in this order, and return how many were solved.
 
     `stale` sums the changes in what each buffer has been told since it was last solved. Below `threshold` the
@@ -56,7 +62,9 @@ def _sweep(network: Network, reports: Floats, figures: Floats, stale: Floats, or
         emptying = network.side_links[network.side_start[2 * b + 1] : network.side_start[2 * b + 2]]
         upstream, downstream = build_side(network, reports, filling), build_side(network, reports, emptying)
         capacity, margin, repair_rate = network.capacity[b], network.margin[b], network.repair_rate[b]
-        block = solve_block(upstream, downstream, capacity, margin, network.failure_rate[b], repair_rate, network.tie_drift)
+        block = solve_block(
+            upstream, downstream, capacity, margin, network.failure_rate[b], repair_rate, network.tie_drift
+        )
         _write_figures(block, figures[b])
         lag = 0.0
         for end in range(2):

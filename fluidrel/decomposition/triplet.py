@@ -72,13 +72,18 @@ class _Reduction:
 
     def is_ready(self, buffer: str) -> bool:
         """Whether each side of the buffer is a single station."""
-        links = [{(frozenset(self.units[d].inputs), frozenset(self.units[d].outputs)) for d in side} for side in self.sides[buffer]]
+        links = [
+            {(frozenset(self.units[d].inputs), frozenset(self.units[d].outputs)) for d in side}
+            for side in self.sides[buffer]
+        ]
         return all(len(stations) == 1 for stations in links)
 
     def reduce(self, name: str) -> TripletStep:
         upstream, downstream = self.sides.pop(name)
         members = {device: self.units.pop(device) for device in upstream + downstream}
-        ratios = {device: (unit.outputs if device in upstream else unit.inputs).pop(name) for device, unit in members.items()}
+        ratios = {
+            device: (unit.outputs if device in upstream else unit.inputs).pop(name) for device, unit in members.items()
+        }
         buffer: Buffer = self.buffers[name].replace(upstream=upstream, downstream=downstream, ratios=ratios)
         system, groups, rewards, warnings = buffer_system([unit.device for unit in members.values()], buffer)
         self.warnings += warnings
@@ -93,10 +98,21 @@ class _Reduction:
             failure_rate=stops / availability if fails else 0.0,
             repair_rate=stops / stopped if fails else None,
         )
-        share = {d: figures[len(TOTALS) + g] / len(group.names) / capability for g, group in enumerate(groups) for d in group.names}
+        share = {
+            d: figures[len(TOTALS) + g] / len(group.names) / capability
+            for g, group in enumerate(groups)
+            for d in group.names
+        }
         self._inherit(device, members, share)
         return TripletStep(
-            name, tuple(members), device.name, min(availability, 1.0), capability, device.top_rate, device.failure_rate or 0.0, device.repair_rate
+            name,
+            tuple(members),
+            device.name,
+            min(availability, 1.0),
+            capability,
+            device.top_rate,
+            device.failure_rate or 0.0,
+            device.repair_rate,
         )
 
     def _new_name(self, buffer: str) -> str:

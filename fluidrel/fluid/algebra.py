@@ -40,14 +40,18 @@ def accumulate(vector: Floats, matrix: Floats, source: int, factor: float, start
     vector[start:stop] += factor * matrix[source, start:stop]
 
 
-def _copy_loops(target: Floats, row: int, column: int, source: Floats, top: int, left: int, rows: int, columns: int) -> None:
+def _copy_loops(
+    target: Floats, row: int, column: int, source: Floats, top: int, left: int, rows: int, columns: int
+) -> None:
     for i in range(np.uint64(rows)):
         for j in range(np.uint64(columns)):
             target[np.uint64(row + i), np.uint64(column + j)] = source[np.uint64(top + i), np.uint64(left + j)]
 
 
 @compiled_as(_copy_loops)
-def copy_block(target: Floats, row: int, column: int, source: Floats, top: int, left: int, rows: int, columns: int) -> None:
+def copy_block(
+    target: Floats, row: int, column: int, source: Floats, top: int, left: int, rows: int, columns: int
+) -> None:
     """Copy the block of `source` that starts at (top, left) to (row, column) of `target`."""
     target[row : row + rows, column : column + columns] = source[top : top + rows, left : left + columns]
 

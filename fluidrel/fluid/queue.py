@@ -191,5 +191,3 @@ def solve_queue(interior: Interior, inner: Floats, edge: Floats, landing: Ints, 
             vector[i] /= total
     residual = _imbalance(inner, edge, landing, masses, inside, hitting)
     return Solution(masses, inside, moment, entering, hitting, residual)
-
-

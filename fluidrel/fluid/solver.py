@@ -72,7 +72,9 @@ _POINTS = Entry(_solve_points)
 _PROFILE = Entry(profile)
 
 
-def _run(equations: Equations, rates: Floats, capacity: Floats) -> tuple[Floats, Floats, Floats, Floats, Interior, Floats]:
+def _run(
+    equations: Equations, rates: Floats, capacity: Floats
+) -> tuple[Floats, Floats, Floats, Floats, Interior, Floats]:
     size = len(equations.drift)
     solve = _POINTS.choose(len(capacity) * (2e-3 + 4e-5 * size**2))
     return solve(equations.edges, equations.drift, equations.landing, equations[4:], rates, capacity)

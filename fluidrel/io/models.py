@@ -1,28 +1,64 @@
-"""Model files."""
+"""Model files: JSON, or a table of devices."""
 
 import json
 import os
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
-from fluidrel.errors import ModelError
-from fluidrel.io.files import PathLike, read_bytes, write_text
+from fluidrel.errors import ModelError, choice
+from fluidrel.io.decoding import decode
+from fluidrel.io.files import PathLike, check_output, read_bytes, write_text
+from fluidrel.io.line_table import read_line
+from fluidrel.io.tables import is_workbook, read_sheets
 from fluidrel.limits import MAX_MODEL_BYTES
+from fluidrel.model.arguments import require_model
 from fluidrel.model.base import Model
 from fluidrel.model.kinds import TOO_DEEP, parse
+from fluidrel.model.quantities import SECONDS
+
+_TABLES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls")
 
 
-def load(path: PathLike) -> Model:
-    """Read and validate a model file."""
-    content = read_bytes(path, MAX_MODEL_BYTES)
+def load(
+    path: PathLike,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    time_unit: str | None = None,
+) -> Any:
+    """Read and validate a model: JSON of any kind, or a line as a CSV, TSV or XLSX table.
+
+    The options settle what a file leaves open: the workbook's `sheet`, the `decimal` mark ("point" or "comma"), the
+    text's `encoding`, and the `time_unit` of a table's line and of its columns that name none.
+    """
+    choice("time_unit", time_unit, SECONDS)
+    content, suffix = read_bytes(path, MAX_MODEL_BYTES), Path(path).suffix.lower()
     try:
-        return parse(_decode_json(content))
+        if suffix in _TABLES or is_workbook(content) or (suffix != ".json" and b"{" not in content[:200]):
+            return read_line(read_sheets(content, MAX_MODEL_BYTES, sheet, encoding), decimal, time_unit)
+        model = parse(_decode_json(decode(content, encoding)))
+        if time_unit not in (None, model.time_unit):
+            raise ModelError(
+                f"time_unit: {time_unit!r} applies to tables; a JSON model sets its own with the key 'time_unit'"
+            )
     except ModelError as error:
         raise ModelError(f"{os.fspath(path)}: {error}") from None
+    return model
+
+
+def check_model_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse a place where a model cannot be saved."""
+    check_output(path, inputs)
+    if Path(path).suffix.lower() in _TABLES:
+        raise ModelError(f"cannot write {os.fspath(path)}: models are saved as JSON; end the name in .json")
 
 
 def save(model: Model, path: PathLike) -> None:
     """Write a model as JSON, atomically."""
-    write_text(path, json.dumps(model.to_dict(), indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+    check_model_output(path)
+    write_text(path, json.dumps(require_model(model).to_dict(), indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -34,14 +70,17 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return data
 
 
-def _decode_json(content: bytes) -> Any:
-    if not content.strip():
+def _decode_json(text: str) -> Any:
+    if not text.strip():
         raise ModelError("the file is empty; a model needs at least one device")
     try:
-        return json.loads(content, object_pairs_hook=_unique_keys)
+        return json.loads(text, object_pairs_hook=_unique_keys)
     except json.JSONDecodeError as error:
-        raise ModelError(f"broken JSON at line {error.lineno}, column {error.colno}: {error.msg}") from None
+        raise ModelError(
+            f"broken JSON at line {error.lineno}, column {error.colno}: {error.msg}; look for a comma, "
+            "quote or bracket too many or too few"
+        ) from None
     except RecursionError:
         raise ModelError(TOO_DEEP) from None
-    except ValueError as error:
-        raise ModelError(f"not a JSON file ({error}); save it as UTF-8 text") from None
+    except ValueError:
+        raise ModelError("broken JSON: a number has thousands of digits; shorten it") from None

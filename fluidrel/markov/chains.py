@@ -79,9 +79,18 @@ def _mode_letter(mode: int) -> str:
     return chr(ord("a") + mode) if mode < 26 else f"m{mode + 1}"
 
 
+def two_state_chain(top: float, failure_rate: float, repair_rate: float) -> Chain:
+    """The chain of a device that is up or down, and wears by operation."""
+    if failure_rate <= 0:
+        return Chain(_star(0, OPERATION), (top,), (1.0,), ())
+    return Chain(_star(1, OPERATION), (top, 0.0), (1.0, 0.0), (failure_rate, repair_rate))
+
+
 def exponential_rates(mode: Reliability) -> tuple[float, float]:
     """The failure and repair rates of a mode that is given without laws."""
-    return float(mode.failure_rate or 1 / (mode.mtbf or math.inf)), float(mode.repair_rate or 1 / (mode.mttr or math.inf))
+    return float(mode.failure_rate or 1 / (mode.mtbf or math.inf)), float(
+        mode.repair_rate or 1 / (mode.mttr or math.inf)
+    )
 
 
 def failure_chain(
@@ -94,7 +103,9 @@ def failure_chain(
         return Chain(_star(len(modes), clock), (float(top), *stopped), (1.0, *stopped), rates)
     laws = [(key, getattr(mode, f"{key}_law")) for mode in modes for key in ("uptime", "downtime")]
     fits = [fitter(key, law) for key, law in laws]
-    warnings = tuple(describe_fit(owner, *law, fit) for law, fit in zip(laws, fits, strict=True) if fit.matched)
+    warnings = tuple(
+        describe_fit(owner, *law, fit) for law, fit in zip(laws, fits, strict=True) if fit.matched is not None
+    )
     states, moves = _explore(fits[::2], fits[1::2])
     up = tuple(float(failed < 0) for failed, _ in states)
     arcs = tuple((source, target, clock if up[source] else ALWAYS) for source, target in moves)

@@ -100,10 +100,19 @@ def build(structure: Structure) -> nx.DiGraph:
     names = {node: builder.name(*node) for node in _recurrent(reached, builder)}
     if len(set(names.values())) < len(names):
         raise ModelError("state names that contain '|' make two joint states read alike; rename them")
-    graph = nx.DiGraph()
+    graph = nx.DiGraph(symbols=_symbols(structure.shapes))
     graph.add_nodes_from((name, {"subset": name[0], "state": node[1]}) for node, name in names.items())
     graph.add_edges_from((names[a], names[b], data) for a, b, data in reached.edges(names, data=True))
     return graph
+
+
+def _symbols(shapes: tuple[Shape, ...]) -> list[str]:
+    """A name for each rate: λ and μ for a component that is up or down, as in the paper, and otherwise r."""
+    return [
+        f"{'λμ'[a]}{c}" if shape.labels == ("1", "0") and arc[0] == a else f"r{c}.{a + 1}"
+        for c, shape in enumerate(shapes, 1)
+        for a, arc in enumerate(shape.arcs)
+    ]
 
 
 def _recurrent(reached: nx.DiGraph, builder: _Builder) -> list[tuple[int, int]]:

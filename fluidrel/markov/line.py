@@ -10,7 +10,17 @@ import numpy as np
 from fluidrel.errors import ModelError
 from fluidrel.fluid.algebra import Floats
 from fluidrel.fluid.solver import Equations
-from fluidrel.markov.chains import ALWAYS, OPERATION, RUNNING, Chain, Shape, count_lumped, count_states, device_chain, lump
+from fluidrel.markov.chains import (
+    ALWAYS,
+    OPERATION,
+    RUNNING,
+    Chain,
+    Shape,
+    count_lumped,
+    count_states,
+    device_chain,
+    lump,
+)
 from fluidrel.markov.graph import Flows, G, Structure, V
 from fluidrel.markov.rules import Template, assemble
 from fluidrel.markov.system import System, all_rates, check_size
@@ -67,15 +77,22 @@ def buffer_system(devices: Sequence[Device], buffer: Buffer | None) -> LineSyste
             warnings, chain = warnings + chain.warnings, chain._replace(warnings=())
         ratio = buffer.ratio(device.name) if buffer else 1.0
         alike.setdefault((device.name in feeding, ratio, chain), []).append(device.name)
-    store = buffer_chain(buffer)
     sizes = [count_lumped(len(chain.tops), len(names)) for (_, _, chain), names in alike.items()]
-    check_size(math.prod(sizes) * len(store.tops), _REMEDY)
-    groups = [Group(tuple(names), lump(chain, len(names)), feeds, ratio) for (feeds, ratio, chain), names in alike.items()]
+    check_size(math.prod(sizes) * len(buffer_chain(buffer).tops), _REMEDY)
+    groups = [
+        Group(tuple(names), lump(chain, len(names)), feeds, ratio) for (feeds, ratio, chain), names in alike.items()
+    ]
     groups.sort(key=lambda group: not group.feeds)
+    return grouped_system(groups, buffer)._replace(warnings=warnings)
+
+
+def grouped_system(groups: list[Group], buffer: Buffer | None) -> LineSystem:
+    """The system of a buffer and these groups, of which the feeding ones come first."""
+    store = buffer_chain(buffer)
     parts = tuple((g.chain.shape, g.chain.tops, g.chain.up, g.feeds, g.ratio) for g in groups)
     template, equations, rewards = _prepare(parts, store.shape)
     rates = all_rates([*(group.chain for group in groups), store])
-    return LineSystem(System(template, equations, rates, buffer.capacity if buffer else 0.0), groups, rewards, warnings)
+    return LineSystem(System(template, equations, rates, buffer.capacity if buffer else 0.0), groups, rewards, ())
 
 
 def buffer_chain(buffer: Buffer | None) -> Chain:

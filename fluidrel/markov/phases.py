@@ -19,7 +19,7 @@ class Phases(NamedTuple):
     initial: tuple[float, ...]
     moves: tuple[tuple[int, int, float], ...]  # From phase, to phase, rate.
     exits: tuple[float, ...]
-    matched: int | None = None  # How many moments a fit matches; None if this is the law itself.
+    matched: int | None = None  # How many moments a fit matches, or 0 for its shape; None if this is the law itself.
 
 
 def erlang_mixture(branches: list[tuple[float, int, float]], matched: int | None = None) -> Phases:
@@ -106,6 +106,8 @@ def two_points(square: float, product: float) -> tuple[float, float, float]:
 
 def describe_fit(owner: str, key: str, law: Law, fitted: Phases) -> str:
     """The warning that goes with a fit."""
-    shared = {1: "only its mean", 2: "two moments", 3: "three moments"}[fitted.matched or 3]
+    shared = ("its mean and shape", "only its mean", "two moments", "three moments")[fitted.matched or 0]
     count = len(fitted.initial)
-    return f"{owner}: the {law.dist} {key} was replaced by a fit of {count} phase{'s' * (count > 1)} that matches {shared}"
+    return (
+        f"{owner}: the {law.dist} {key} was replaced by a fit of {count} phase{'s' * (count > 1)} that matches {shared}"
+    )

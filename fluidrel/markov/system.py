@@ -62,7 +62,7 @@ class System(NamedTuple):
         return float(by_events + points.hitting[0, inside[e.edges :] & ~inside[e.landing]].sum())
 
     def graph(self) -> nx.DiGraph:
-        """A new graph with the numbers in it: each node's `subset` and `drift`, each edge's `kind` and `rate`.
+        """A new graph with the numbers in it: nodes' `subset`, `code` and `drift`, edges' `kind`, `rate` and `symbol`.
 
         The rate of a limiting edge is the |drift| that multiplies the density at the boundary.
         """
@@ -71,10 +71,17 @@ class System(NamedTuple):
         drifts = [0.0] * e.edges + e.drift.tolist()
         for node, drift in zip(nodes, drifts, strict=True):
             graph.add_node(node, subset=node[0], code=node[1], drift=drift)
-        rates = iter((e.factor * self.rates[e.parameter]).tolist())
+        arcs = zip(e.factor.tolist(), e.parameter.tolist(), strict=True)
+        symbols = self.template.graph.graph["symbols"]
+        graph.graph["rates"] = "; ".join(f"{s} = {rate:.6g}" for s, rate in zip(symbols, self.rates, strict=True))
         for start, end, kind in self.template.graph.edges(data="kind"):
-            rate = abs(graph.nodes[start]["drift"]) if kind == "limiting" else next(rates)
-            graph.add_edge(start, end, kind=kind, rate=rate)
+            if kind == "limiting":
+                rate = abs(graph.nodes[start]["drift"])
+                graph.add_edge(start, end, kind=kind, rate=rate, symbol=f"{rate:.6g}")
+            else:
+                factor, parameter = next(arcs)
+                symbol = symbols[parameter] if factor == 1 else f"{factor:.6g}{symbols[parameter]}"
+                graph.add_edge(start, end, kind=kind, rate=factor * float(self.rates[parameter]), symbol=symbol)
         return graph
 
 

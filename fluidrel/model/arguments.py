@@ -33,7 +33,9 @@ def _checked(name: str, given: Any, dimension: str | None, zero: bool, unit: str
     if not isinstance(read, Quantity):
         return read
     if unit is None:
-        raise ModelError(f"{name}: {read.text!r} has a unit but the model has none; set time_unit, or give a bare number")
+        raise ModelError(
+            f"{name}: {read.text!r} has a unit but the model has none; set time_unit, or give a bare number"
+        )
     return float(Quantity(read.text, unit))
 
 

@@ -89,7 +89,17 @@ class Model(Part):
     def to_dict(self) -> dict[str, Any]:
         """The model as the plain data of its file."""
         data = self.model_dump(mode="json", exclude_defaults=True)
-        return {"format": self.format, "kind": self.kind, **data}
+        return {"format": self.format, "kind": self.kind, **_names_first(data)}
+
+
+def _names_first(data: Any) -> Any:
+    """A device reads best with its name and rate before the keys that it inherits."""
+    if isinstance(data, list):
+        return [_names_first(item) for item in data]
+    if not isinstance(data, dict):
+        return data
+    first = {key: data[key] for key in ("name", "rate") if key in data} if isinstance(data.get("name"), str) else {}
+    return first | {key: _names_first(item) for key, item in data.items()}
 
 
 def _converted_fields(part: Part, unit: str | None, place: str) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Devices: a top rate, and the ways in which they fail and are repaired."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
@@ -66,6 +66,11 @@ class Reliability(Part):
         return bool(self.failure_rate or self.mtbf or self.uptime)
 
     @property
+    def modes(self) -> tuple["Reliability", ...]:
+        """This way to fail, if it happens."""
+        return (self,) if self.fails else ()
+
+    @property
     def uptime_law(self) -> Law:
         """The law of operating time to failure, however it was given. Defined only if `fails`."""
         return self.uptime or _exponential(self.mtbf, self.failure_rate)
@@ -94,6 +99,17 @@ class Transition(Part):
     source: Name
     target: Name
     rate: NonNegativeRate
+
+
+def check_transitions(transitions: tuple[Transition, ...], states: Collection[str]) -> None:
+    """Raise unless each transition joins two different known states, and no two join the same ones."""
+    for move in transitions:
+        for end in (move.source, move.target):
+            if end not in states:
+                raise ValueError(f"a transition names the unknown state {end!r}; {suggest(end, states)}")
+        if move.source == move.target:
+            raise ValueError(f"a transition leads from {move.source!r} to itself; remove it")
+    refuse_duplicates("transition", ((move.source, move.target) for move in transitions))
 
 
 class Device(Reliability):
@@ -126,13 +142,7 @@ class Device(Reliability):
     def _check_chain(self, states: dict[str, float]) -> None:
         if not any(states.values()):
             raise ValueError(f"no state produces in {brief(dict(states))}; give one a rate above 0")
-        for move in self.transitions:
-            for end in (move.source, move.target):
-                if end not in states:
-                    raise ValueError(f"a transition names the unknown state {end!r}; {suggest(end, states)}")
-            if move.source == move.target:
-                raise ValueError(f"a transition leads from {move.source!r} to itself; remove it")
-        refuse_duplicates("transition", ((move.source, move.target) for move in self.transitions))
+        check_transitions(self.transitions, states)
         classes = self._closed_classes()
         if len(classes) > 1:
             raise ValueError(

@@ -8,14 +8,23 @@ from pydantic.json_schema import models_json_schema
 from fluidrel.errors import ModelError, brief, suggest
 from fluidrel.limits import MAX_JSON_DEPTH
 from fluidrel.model.base import FORMAT, Model, check_format
+from fluidrel.model.fluid import FluidQueue
 from fluidrel.model.line import Line
+from fluidrel.model.systems import BunkerLine, Standby, Storage, TimeReserve
 
-KINDS: dict[str, type[Model]] = {"line": Line}
+KINDS: dict[str, type[Model]] = {
+    "line": Line,
+    "storage": Storage,
+    "bunker_line": BunkerLine,
+    "time_reserve": TimeReserve,
+    "standby": Standby,
+    "fluid": FluidQueue,
+}
 TOO_DEEP = f"the data is nested deeper than the limit of {MAX_JSON_DEPTH} levels; a model needs fewer than 10"
 
 
-def parse(data: Mapping[str, Any]) -> Model:
-    """Validate the plain data of a model file."""
+def parse(data: Mapping[str, Any]) -> Any:
+    """Validate the plain data of a model file, and return the model of its `kind`."""
     if not isinstance(data, Mapping):
         raise ModelError(f"a model is an object with keys such as 'devices' and 'buffers', not {brief(data)}")
     _check_depth(data)

@@ -16,7 +16,7 @@ from fluidrel.model.quantities import Duration, NonNegative, NonNegativeDuration
 
 Moments = tuple[float, float, float]
 _ROUNDING = 1e-6  # How far typed probabilities may be from summing to 1.
-_CV_RANGE = (1e-4, 100.0)
+CV_RANGE = (1e-4, 100.0)
 
 
 class _Law(Part):
@@ -79,7 +79,7 @@ class _Spread(_Law):
 
     @model_validator(mode="after")
     def _usable_cv(self) -> Self:
-        low, high = _CV_RANGE
+        low, high = CV_RANGE
         if not low <= self.cv <= high:
             raise ValueError(
                 f"cv {self.cv:g} is outside {low:g} to {high:g}; give the standard deviation over the mean, "

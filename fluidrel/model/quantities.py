@@ -22,7 +22,8 @@ _SPELLINGS = {
 UNIT_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 
 _WITH_UNIT = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*(/|per\b)?\s*([a-z]+)")
-_SMALLEST, _LARGEST = 1e-100, 1e100  # Products of three such numbers still fit in a float.
+RANGE = (1e-100, 1e100)
+"""The sizes that a number other than 0 may have. Products of three such numbers still fit in a float."""
 
 
 class Quantity(float):
@@ -87,8 +88,8 @@ def checker(dimension: str | None, sign: str) -> Callable[[Any], float]:
         if (sign == "positive" and read <= 0) or (sign == "non-negative" and read < 0):
             remedy = "above 0" if sign == "positive" else "of 0 or more"
             raise ValueError(f"{brief(value)} is {'negative' if read else 'zero'}; give a value {remedy}")
-        if read and not _SMALLEST <= abs(read) <= _LARGEST:
-            raise ValueError(f"{brief(value)} is out of range; keep its size between {_SMALLEST} and {_LARGEST}")
+        if read and not RANGE[0] <= abs(read) <= RANGE[1]:
+            raise ValueError(f"{brief(value)} is out of range; keep its size between {RANGE[0]} and {RANGE[1]}")
         return read
 
     return check

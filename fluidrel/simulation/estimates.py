@@ -16,7 +16,7 @@ def estimate(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def touched(tally: Tally) -> np.ndarray:
     """Which buffers were at an end at some time, in each replication."""
-    return tally.buffers[:, :, 1:3].any(axis=2)
+    return tally.buffers[:, :, 1:3].sum(axis=2) > 0
 
 
 def heading(tally: Tally) -> np.ndarray:

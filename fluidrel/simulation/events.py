@@ -9,7 +9,16 @@ import numpy as np
 from fluidrel.simulation.draws import draw, pick, step
 from fluidrel.simulation.speeds import allowed, negotiate, offered
 from fluidrel.simulation.world import (
-    BETWEEN, BLOCKED, BY_OPERATION, BY_TIME, DOWN, EMPTY, FULL, STARVED, WORKING, World,
+    BETWEEN,
+    BLOCKED,
+    BY_OPERATION,
+    BY_TIME,
+    DOWN,
+    EMPTY,
+    FULL,
+    STARVED,
+    WORKING,
+    World,
 )
 
 _ROUNDING = 1e-14  # A net flow below this share of the flow is no flow.
@@ -227,7 +236,9 @@ def _restart_time(world: World, elapsed: float) -> None:
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def advance(world: World, rng: np.random.Generator, period: float, outputs: np.ndarray, fresh: bool, moved: bool) -> int:
+def advance(
+    world: World, rng: np.random.Generator, period: float, outputs: np.ndarray, fresh: bool, moved: bool
+) -> int:
     """Run for len(outputs) periods, and note the line's total output at the end of each. Returns the event count.
 
     A `fresh` world has its clocks drawn first. One whose levels were `moved` has all its flows worked out anew.

@@ -62,7 +62,9 @@ def cycles(line: Line) -> list[Cycle]:
 Replication = tuple[World, np.random.Generator]
 
 
-def _advance(replication: Replication, period: float, periods: int, fresh: bool, moved: bool) -> tuple[Replication, np.ndarray, int]:
+def _advance(
+    replication: Replication, period: float, periods: int, fresh: bool, moved: bool
+) -> tuple[Replication, np.ndarray, int]:
     world, rng = replication
     if not world.due.flags.writeable:  # It has come over a network.
         world = World._make(array.copy() for array in world)
@@ -74,7 +76,9 @@ def _advance(replication: Replication, period: float, periods: int, fresh: bool,
 class Replications:
     """The replications, and the time limit that they share."""
 
-    def __init__(self, line: Line, seed: int, workers: Workers, max_seconds: float, tick: Callable[[float], None]) -> None:
+    def __init__(
+        self, line: Line, seed: int, workers: Workers, max_seconds: float, tick: Callable[[float], None]
+    ) -> None:
         world = build_world(line)
         self._all = [(world.copy(), np.random.default_rng(s)) for s in np.random.SeedSequence(seed).spawn(COUNT)]
         self._workers, self._tick, self._devices = workers, tick, len(line.devices)

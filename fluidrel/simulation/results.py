@@ -65,7 +65,9 @@ class ShiftOutput:
             mean=mean,
             mean_half_width=error,
             standard_deviation=float(flat.std(ddof=1)),
-            percentiles=FrozenDict(zip(map(str, _PERCENTILES), np.percentile(flat, _PERCENTILES).tolist(), strict=True)),
+            percentiles=FrozenDict(
+                zip(map(str, _PERCENTILES), np.percentile(flat, _PERCENTILES).tolist(), strict=True)
+            ),
             target=target,
             chance=chance,
             chance_half_width=chance_error,
@@ -98,7 +100,9 @@ class SimulationResult(LineResult):
             ["capability", f"{self._per_time(self.capability)} ± {self.capability_half_width:.2g}"],
         ]
         if shift := self.shift:
-            rows.append([f"output in {number(shift.horizon)} {self.time_unit or ''}", f"{number(shift.mean)} on average"])
+            rows.append(
+                [f"output in {number(shift.horizon)} {self.time_unit or ''}", f"{number(shift.mean)} on average"]
+            )
             if shift.target is not None:
                 chance = f"{percent(shift.chance or 0)} ± {percent(shift.chance_half_width or 0)}"
                 rows.append([f"chance of {number(shift.target)} or more", chance])

@@ -73,7 +73,13 @@ def _first_stretch(line: Line, precision: float) -> float:
 
 class _Run:
     def __init__(
-        self, line: Line, precision: float, seed: int, workers: Workers, max_seconds: float, progress: Callable[[float], None]
+        self,
+        line: Line,
+        precision: float,
+        seed: int,
+        workers: Workers,
+        max_seconds: float,
+        progress: Callable[[float], None],
     ) -> None:
         self.line, self.precision, self.seed, self.progress = line, precision, seed, progress
         self.capacity = np.array([buffer.capacity for buffer in line.buffers])
@@ -120,27 +126,46 @@ class _Run:
             self._extend(min(more, 1.5 * tally.duration))
         if shortfall > 1:
             reached = f"±{error / output:.2%}" if output else "no output"
-            self.warnings.append(f"stopped at the time limit with {reached}, short of ±{100 * self.precision:g}%; raise max_seconds")
+            self.warnings.append(
+                f"stopped at the time limit with {reached}, short of ±{100 * self.precision:g}%; raise max_seconds"
+            )
         elif tally.duration < 3.99 * self.stretch:
-            self.warnings.append("stopped at the time limit before the rarest stops had been seen often; the intervals may be too narrow; raise max_seconds")
+            self.warnings.append(
+                "stopped at the time limit before the rarest stops had been seen often; "
+                "the intervals may be too narrow; raise max_seconds"
+            )
         if moving.any():
             names = listing(name for name, late in zip(self.line.layout.buffer_names, moving, strict=True) if late)
-            self.warnings.append(f"the level in {names} had not settled when the run ended, so the figures of such a buffer and its devices are not long-run ones")
+            self.warnings.append(
+                f"the level in {names} had not settled when the run ended, "
+                "so the figures of such a buffer and its devices are not long-run ones"
+            )
 
     def shift_output(self, horizon: float, shifts: int, target: float | None) -> ShiftOutput:
         each = math.ceil(shifts / COUNT)
         self.goal = self.replications.clock + horizon * each
         outputs = self.replications.shifts(horizon, each)
         if not outputs.size:
-            raise SolverError(f"no shift of {horizon:g} ended within the time limit; shorten the horizon or raise max_seconds")
+            raise SolverError(
+                f"no shift of {horizon:g} ended within the time limit; shorten the horizon or raise max_seconds"
+            )
         if outputs.size < shifts:
-            self.warnings.append(f"stopped at the time limit after {outputs.size:,} of {shifts:,} shifts; raise max_seconds")
+            self.warnings.append(
+                f"stopped at the time limit after {outputs.size:,} of {shifts:,} shifts; raise max_seconds"
+            )
         return ShiftOutput.of(outputs, horizon, target)
 
     def result(self, shift: ShiftOutput | None) -> SimulationResult:
         tally, line = total(self.kept), self.line
-        totals, devices, buffers = (np.concatenate(estimate(part / tally.duration), axis=-1).tolist() for part in tally[1:4])
-        diagnostics = {"seed": self.seed, "replications": COUNT, "warm_up": self.dropped.duration, "duration": tally.duration}
+        totals, devices, buffers = (
+            np.concatenate(estimate(part / tally.duration), axis=-1).tolist() for part in tally[1:4]
+        )
+        diagnostics = {
+            "seed": self.seed,
+            "replications": COUNT,
+            "warm_up": self.dropped.duration,
+            "duration": tally.duration,
+        }
         self.progress(1.0)
         return SimulationResult(
             method="simulation",
@@ -153,6 +178,8 @@ class _Run:
             diagnostics=FrozenDict(diagnostics, events=self.replications.events),
             time_unit=line.time_unit,
             devices=FrozenDict({d.name: SimulatedDevice(*row) for d, row in zip(line.devices, devices, strict=True)}),
-            buffers=FrozenDict({n: SimulatedBuffer(*row) for n, row in zip(line.layout.buffer_names, buffers, strict=True)}),
+            buffers=FrozenDict(
+                {n: SimulatedBuffer(*row) for n, row in zip(line.layout.buffer_names, buffers, strict=True)}
+            ),
             shift=shift,
         )

@@ -121,12 +121,20 @@ def build_world(line: Line) -> World:
     for modes in buffer_modes(line):
         tables.add_unit(tables.modes(modes), station=-1, wear=BY_RUNNING, rate=1.0)
 
-    stations, links = [], []
+    stations: list[dict[str, int]] = []
+    links: list[dict[str, int]] = []
     members: list[int] = []
     for j, station in enumerate(layout.stations):
         attached = station.inputs + station.outputs
         units = {"first": len(members), "last": len(members) + len(station.devices)}
-        stations.append({**units, "first_link": len(links), "last_link": len(links) + len(attached), "is_final": not station.outputs})
+        stations.append(
+            {
+                **units,
+                "first_link": len(links),
+                "last_link": len(links) + len(attached),
+                "is_final": not station.outputs,
+            }
+        )
         members += station.devices
         for k, b in enumerate(attached):
             ratios = tables.store([line.buffers[b].ratio(line.devices[d].name) for d in station.devices])

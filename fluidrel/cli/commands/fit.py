@@ -1,0 +1,89 @@
+"""`fluidrel fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fluidrel.cli.options import AsJson, Decimal, Encoding, Sheet
+from fluidrel.cli.output import say, show
+from fluidrel.errors import ModelError
+from fluidrel.io.files import check_output
+from fluidrel.io.models import check_model_output, load, save
+from fluidrel.model.arguments import require_line
+
+_UNITS = "s|min|h|d"
+
+
+def command(
+    path: Annotated[Path, typer.Argument(metavar="LOG", help="A CSV, TSV or XLSX table with one row for each stop.")],
+    time_unit: Annotated[
+        str | None, typer.Option(metavar=_UNITS, help="Of the results. By default the model's, or min.")
+    ] = None,
+    sheet: Sheet = None,
+    machine: Annotated[str | None, typer.Option(metavar="COLUMN", help="Which device stopped.")] = None,
+    date: Annotated[str | None, typer.Option(metavar="COLUMN", help="The date, if the start has only a time.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="COLUMN", help="When each stop began.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="COLUMN", help="When it ended.")] = None,
+    duration: Annotated[str | None, typer.Option(metavar="COLUMN", help="How long it lasted.")] = None,
+    duration_unit: Annotated[str | None, typer.Option(metavar=_UNITS, help="Of durations that name none.")] = None,
+    exclude: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[COLUMN=]WORDS", help="Leave out stops with this reason. May be repeated."),
+    ] = None,
+    shift: Annotated[
+        list[str] | None,
+        typer.Option(help="Working time, like 'Mon-Fri 06:00-22:00' or 'continuous'. May be repeated."),
+    ] = None,
+    overlaps: Annotated[
+        str | None, typer.Option(metavar="merge|keep", help="Whether stops that overlap become one.")
+    ] = None,
+    name: Annotated[str, typer.Option(help="The device's name, in a log without a machine column.")] = "device",
+    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="For dates like 03/04/25.")] = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the fits as PNG, SVG or PDF.")] = None,
+    model: Annotated[Path | None, typer.Option(help="A line whose devices of the same names get the laws.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The new JSON file for that line.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find each device's uptime and downtime laws from a log of its stops."""
+    if (model is None) != (output is None):
+        raise ModelError("--model and --output go together; give the line to start from, and a new file to write")
+    inputs, line = [path], None
+    if model and output:
+        inputs.append(model)
+        check_model_output(output, inputs)
+        line = require_line(load(model), "fit --model")
+    if plot:
+        from fluidrel.report import canvas, fit_chart
+
+        check_output(plot, inputs)
+        canvas.check_format(plot)
+    from fluidrel.fitting.run import fit
+
+    result = fit(
+        path,
+        time_unit=time_unit or (line and line.time_unit) or "min",
+        sheet=sheet,
+        machine=machine,
+        date=date,
+        start=start,
+        end=end,
+        duration=duration,
+        duration_unit=duration_unit,
+        exclude=exclude or (),
+        shifts=shift or (),
+        overlaps=overlaps,
+        name=name,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    if line and output:
+        save(result.apply_to(line), output)
+        say(f"wrote {output}")
+    if plot:
+        canvas.save_figure(fit_chart.plot_fit(result), plot)
+        say(f"wrote {plot}")
+    show(result, as_json)

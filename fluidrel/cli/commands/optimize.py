@@ -1,0 +1,86 @@
+"""`fluidrel optimize`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fluidrel.cli.options import AsJson, ModelFile, Precision, Reader, Seed, model_reader, split_setting
+from fluidrel.cli.output import progress_bar, say, show
+from fluidrel.errors import ModelError
+from fluidrel.io.models import check_model_output, save
+from fluidrel.model.arguments import require_line, value
+
+_COST = "Per unit and unit time, for every buffer or as BUFFER=COST. May be repeated."
+
+
+@model_reader
+def command(
+    path: ModelFile,
+    total_capacity: Annotated[float | None, typer.Option(help="Goal: the most output from this much capacity.")] = None,
+    target_capability: Annotated[
+        str | None, typer.Option(help="Goal: the least capacity that gives this output, such as 90 or '5400/h'.")
+    ] = None,
+    margin: Annotated[float | None, typer.Option(help="Goal: the most profit, at this profit per unit made.")] = None,
+    space_cost: Annotated[list[str] | None, typer.Option(metavar="COST", help=f"Of capacity. {_COST}")] = None,
+    stock_cost: Annotated[list[str] | None, typer.Option(metavar="COST", help=f"Of stock. {_COST}")] = None,
+    bound: Annotated[
+        list[str] | None, typer.Option(metavar="BUFFER=LEAST:MOST", help="Either end may be left out. May be repeated.")
+    ] = None,
+    fixed: Annotated[
+        list[str] | None, typer.Option(metavar="BUFFER", help="Keep its capacity. May be repeated.")
+    ] = None,
+    integer: Annotated[bool, typer.Option("--integer", help="Whole-number capacities.")] = False,
+    confirm: Annotated[bool, typer.Option("--confirm", help="Simulate the line before and after.")] = False,
+    precision: Precision = 0.001,
+    seed: Seed = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the new model to this JSON file.")
+    ] = None,
+    as_json: AsJson = False,
+    *,
+    read: Reader,
+) -> None:
+    """Decide how large each buffer should be."""
+    line = require_line(read(path), "optimize")
+    if output:
+        check_model_output(output, [path])
+    from fluidrel.design.allocation import optimize
+
+    names = line.layout.buffer_names
+    with progress_bar("optimising") as progress:
+        allocation = optimize(
+            line,
+            total_capacity,
+            target_capability=target_capability,
+            margin=margin,
+            space_cost=_costs("--space-cost", space_cost or [], names),
+            stock_cost=_costs("--stock-cost", stock_cost or [], names),
+            bounds=dict(map(_bound, bound or [])),
+            fixed=fixed or (),
+            integer=integer,
+            confirm=confirm,
+            precision=precision,
+            seed=seed,
+            progress=progress,
+        )
+    if output:
+        save(allocation.model, output)
+        say(f"wrote {output}")
+    show(allocation, as_json, line.name)
+
+
+def _costs(option: str, settings: list[str], buffers: tuple[str, ...]) -> dict[str, float]:
+    costs: dict[str, float] = {}
+    for setting in sorted(settings, key=lambda text: "=" in text):  # A buffer's own cost comes last, and so holds.
+        name, named, text = setting.rpartition("=")
+        costs.update(dict.fromkeys([name] if named else buffers, value(option, text, zero=True)))
+    return costs
+
+
+def _bound(setting: str) -> tuple[str, tuple[float | None, float | None]]:
+    name, text = split_setting(setting, "BUFFER=LEAST:MOST")
+    if text.count(":") != 1:
+        raise ModelError(f"--bound: cannot read {setting!r}; write BUFFER=LEAST:MOST, such as {name}=10:50")
+    least, most = (value("--bound", end, zero=True) if end.strip() else None for end in text.split(":"))
+    return name, (least, most)

@@ -1,0 +1,90 @@
+"""Every method that applies to a line, beside the simulator."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from fluidrel.errors import FluidrelError
+from fluidrel.frozen import FrozenDict
+from fluidrel.methods import solve
+from fluidrel.model.arguments import require_line
+from fluidrel.model.base import Model
+from fluidrel.result import Printable, Rows
+from fluidrel.text import number, percent
+
+_TIMINGS, _TIMING_SECONDS = 4, 20.0
+
+
+@dataclass(frozen=True)
+class MethodFigures:
+    """One method's totals, its relative error in capability against the simulator, and its time."""
+
+    capability: float
+    availability: float
+    error: float
+    seconds: float
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Comparison(Printable):
+    """The methods that applied, and the reasons why the others did not."""
+
+    name: str | None
+    methods: Mapping[str, MethodFigures]
+    skipped: Mapping[str, str]
+    capability_half_width: float
+    warnings: tuple[str, ...]
+
+    def _tables(self) -> list[Rows]:
+        noise = f"±{self.capability_half_width / self.methods['simulation'].capability:.2%}"
+        rows = [
+            [
+                name,
+                number(m.capability),
+                percent(m.availability),
+                noise if name == "simulation" else f"{m.error:+.2%}",
+                f"{1e3 * m.seconds:,.1f} ms",
+            ]
+            for name, m in self.methods.items()
+        ]
+        rows += [[name, "not applicable", "", "", ""] for name in self.skipped]
+        return [[["method", "capability", "availability", "error", "time"], *rows]]
+
+
+def compare(
+    line: Model,
+    precision: float = 0.002,
+    seed: int | None = None,
+    *,
+    max_seconds: float = 60.0,
+    progress: Callable[[float], None] | None = None,
+) -> Comparison:
+    """Solve the line by each method that applies, and simulate it to `precision`. Times leave out compiling."""
+    line = require_line(line, "compare")
+    from fluidrel.simulation.run import simulate
+
+    simulate(line, 0.5, 0, max_seconds=1e-9)  # Loads the compiled code.
+    started = time.perf_counter()
+    truth = simulate(line, precision, seed, max_seconds=max_seconds, progress=progress)
+    methods = {"simulation": MethodFigures(truth.capability, truth.availability, 0.0, time.perf_counter() - started)}
+    skipped, warnings = {}, [f"simulation: {warning}" for warning in truth.warnings]
+    for method in ("exact", "decomposition", "triplet", "ddx"):
+        times: list[float] = []
+        try:
+            while len(times) < _TIMINGS and sum(times[1:]) < _TIMING_SECONDS:
+                started = time.perf_counter()
+                result = solve(line, method)
+                times.append(time.perf_counter() - started)
+        except FluidrelError as error:
+            skipped[method] = str(error)
+            continue
+        error_share = result.capability / truth.capability - 1 if truth.capability else 0.0
+        methods[method] = MethodFigures(result.capability, result.availability, error_share, min(times))
+        warnings += [f"{method}: {warning}" for warning in result.warnings]
+    return Comparison(
+        name=line.name,
+        methods=FrozenDict(methods),
+        skipped=FrozenDict(skipped),
+        capability_half_width=truth.capability_half_width,
+        warnings=tuple(warnings),
+    )

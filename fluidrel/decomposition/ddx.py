@@ -1,0 +1,130 @@
+"""The Dallery-David-Xie decomposition in Burman's form for unequal speeds, as a baseline.
+
+Each buffer lies between two pseudo-devices, each with one rate, failure rate and repair rate. Those are set so that
+flow is conserved, and so that a pseudo-device stops and resumes as often as the real flow past that point does.
+"""
+
+from typing import NamedTuple
+
+from fluidrel.errors import ModelError, SolverError
+from fluidrel.frozen import FrozenDict
+from fluidrel.markov.chains import two_state_chain
+from fluidrel.markov.line import TOTALS, Group, grouped_system
+from fluidrel.model.buffer import Buffer
+from fluidrel.model.device import Device
+from fluidrel.model.laws import Exponential
+from fluidrel.model.line import Line
+from fluidrel.result import BufferResult, DeviceResult, LineResult
+
+_TOLERANCE, _MOST_SWEEPS = 1e-7, 3000
+
+
+class _Machine(NamedTuple):
+    rate: float
+    failure: float
+    repair: float
+
+    @property
+    def alone(self) -> float:
+        return self.rate * self.repair / (self.repair + self.failure)
+
+
+class _Pair(NamedTuple):
+    """A solved buffer. `working` and `idle` are of the upstream and the downstream pseudo-device."""
+
+    flow: float
+    working: list[float]
+    idle: list[float]
+    figures: BufferResult
+
+
+def _refuse(reason: str) -> ModelError:
+    return ModelError(
+        "ddx takes a serial line of devices with one exponential failure mode and wear 'operation', and buffers "
+        f"that never fail and have no ratios; {reason}; use method 'decomposition'"
+    )
+
+
+def _machine(device: Device) -> _Machine:
+    laws = [law for mode in device.modes for law in (mode.uptime_law, mode.downtime_law)]
+    if device.states or len(laws) > 2 or not all(isinstance(law, Exponential) for law in laws):
+        raise _refuse(f"{device.name!r} fails in another way")
+    if laws and device.wear != "operation":
+        raise _refuse(f"{device.name!r} has wear {device.wear!r}")
+    return _Machine(device.top_rate, *([1 / law.mean for law in laws] or [0.0, device.top_rate]))
+
+
+def _in_flow_order(line: Line) -> tuple[list[Device], list[int]]:
+    layout = line.layout
+    if not layout.is_serial or len(layout.stations) < len(line.devices):
+        raise _refuse("this line has branches or parallel devices")
+    for buffer in line.buffers:
+        if buffer.total_failure_rate or any(ratio != 1 for ratio in (buffer.ratios or {}).values()):
+            raise _refuse(f"{buffer.name!r} {'can fail' if buffer.total_failure_rate else 'has ratios'}")
+    stations = [next(station for station in layout.stations if not station.inputs)]
+    while stations[-1].outputs:
+        stations.append(layout.stations[layout.downstream[stations[-1].outputs[0]][0]])
+    return [line.devices[s.devices[0]] for s in stations], [s.outputs[0] for s in stations[:-1]]
+
+
+def _solve_pair(machines: list[_Machine], buffer: Buffer) -> _Pair:
+    groups = [Group((), two_state_chain(*machine), side == 0, 1.0) for side, machine in enumerate(machines)]
+    system, _, rewards, _ = grouped_system(groups, buffer)
+    points = system.solve()
+    figures = (points.probability[0] @ rewards).tolist()
+    _, flow, empty, full, _ = figures[: len(TOTALS)]
+    sides = figures[len(TOTALS) :]
+    return _Pair(flow, sides[2:4], sides[4:6], BufferResult(float(points.mean_level[0]), empty, full, 0.0))
+
+
+def _beyond(real: _Machine, machines: list[_Machine], pair: _Pair, side: int) -> _Machine:
+    """The pseudo-device that stands for `real` in the next buffer, where `real` is on `side` of this one."""
+    near, far = machines[side], machines[1 - side]
+    stopped = pair.idle[side] / pair.flow
+    slowed = max(pair.working[side] / pair.flow - 1 / near.rate, 0.0)
+    alone = 1 / (1 / pair.flow + 1 / real.alone - 1 / near.alone)
+    interrupt, resume = far.repair * stopped - real.failure * slowed, (far.repair - real.repair) * stopped
+    up = real.repair + (resume - interrupt) * alone
+    down = real.failure + real.repair - up
+    stops = real.failure * real.repair + (real.failure * resume + real.repair * interrupt) * alone
+    if not (alone > 0 and up > 0):
+        raise SolverError("ddx broke down with a rate below 0; use method 'decomposition' or 'simulation'")
+    rate = alone * (real.failure + real.repair) / up
+    return _Machine(rate, stops / up, stops / down) if min(stops, down) > 0 else _Machine(rate, 0.0, real.repair)
+
+
+def solve_ddx(line: Line) -> LineResult:
+    """Sweep forward and back until all buffers carry the same flow."""
+    devices, order = _in_flow_order(line)
+    real, buffers = [_machine(device) for device in devices], [line.buffers[b] for b in order]
+    machines = [real[i : i + 2] for i in range(len(buffers))]
+    pairs = [_solve_pair(*both) for both in zip(machines, buffers, strict=True)]
+    steps = [(i, 1) for i in range(len(buffers) - 1)] + [(i, 0) for i in range(len(buffers) - 1, 0, -1)]
+    sweeps, spread = 0, float(bool(steps))
+    while spread > _TOLERANCE:
+        if (sweeps := sweeps + 1) > _MOST_SWEEPS:
+            raise SolverError(
+                f"ddx did not converge: flows still differ by {spread:.1e}; use method 'decomposition' or 'simulation'"
+            )
+        for i, side in steps:
+            j = i + 1 if side else i - 1
+            machines[j][1 - side] = _beyond(real[i + side], machines[i], pairs[i], side)
+            pairs[j] = _solve_pair(machines[j], buffers[j])
+        spread = max(pair.flow for pair in pairs) / min(pair.flow for pair in pairs) - 1
+    flow = pairs[-1].flow if pairs else real[0].alone
+    shares = {}
+    for i, (device, machine) in enumerate(zip(devices, real, strict=True)):
+        starved, blocked = pairs[i - 1].idle[1] if i else 0.0, pairs[i].idle[0] if i < len(pairs) else 0.0
+        down = flow / machine.rate * machine.failure / machine.repair
+        shares[device.name] = DeviceResult(flow, 1 - starved - blocked - down, starved, blocked, down)
+    levels = dict(zip(order, pairs, strict=True))
+    return LineResult(
+        method="ddx",
+        exact=not steps,
+        availability=shares[devices[-1].name].working,
+        capability=flow,
+        diagnostics=FrozenDict(iterations=sweeps, residual=spread),
+        time_unit=line.time_unit,
+        devices=FrozenDict({device.name: shares[device.name] for device in line.devices}),
+        buffers=FrozenDict({name: levels[b].figures for b, name in enumerate(line.layout.buffer_names)}),
+    )

@@ -1,0 +1,1 @@
+"""Answers to design questions: sweeps, sensitivities and buffer allocation."""

@@ -1,0 +1,148 @@
+"""Where buffer space should go: for the most output, the least space, or the most profit."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from fluidrel.design.allocation_result import Allocation, Confirmation
+from fluidrel.design.goals import Goals, resized
+from fluidrel.errors import ModelError, brief, suggest
+from fluidrel.fluid.algebra import Floats
+from fluidrel.frozen import FrozenDict
+from fluidrel.methods import apply
+from fluidrel.model.arguments import rate, require_line, value
+from fluidrel.model.base import Model
+from fluidrel.model.line import Line
+from fluidrel.result import LineResult
+
+Bounds = tuple[float | None, float | None]
+Costs = float | Mapping[str, float]
+
+
+def optimize(
+    line: Model,
+    total_capacity: float | None = None,
+    *,
+    target_capability: float | str | None = None,
+    margin: float | None = None,
+    space_cost: Costs = 0.0,
+    stock_cost: Costs = 0.0,
+    bounds: Mapping[str, Bounds] | None = None,
+    fixed: Iterable[str] = (),
+    integer: bool = False,
+    confirm: bool = False,
+    precision: float = 0.001,
+    seed: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Allocation:
+    """Choose the buffers' capacities for one of three goals.
+
+    - `total_capacity`: the most capability with at most this much capacity, fixed buffers included.
+    - `target_capability`: the least total capacity that reaches it.
+    - `margin`: the most of margin × capability − Σ space_cost × capacity − Σ stock_cost × mean level, where costs
+      are per unit time, and may differ by buffer. `total_capacity` may be added as a limit.
+
+    `bounds` maps a buffer to its (least, most) capacity, `fixed` buffers keep theirs, and `integer` asks for whole
+    numbers. `confirm` simulates the line before and after, to `precision`.
+    """
+    line = require_line(line, "optimize")
+    if not line.buffers:
+        raise ModelError("the line has no buffer to size; add one")
+    if (target_capability is None) == (total_capacity is None and margin is None):
+        raise ModelError("give one goal: total_capacity, target_capability, or margin with space_cost or stock_cost")
+    costs = np.array([_costs(line, "space_cost", space_cost), _costs(line, "stock_cost", stock_cost)])
+    if margin is None and costs.any():
+        raise ModelError("space_cost and stock_cost need a margin; give the profit on one unit of output")
+    budget = math.inf if total_capacity is None else value("total_capacity", total_capacity, zero=True)
+    worth = None if margin is None else value("margin", margin)
+    target = None if target_capability is None else rate("target_capability", target_capability, line)
+    if confirm and value("precision", precision) >= 1:
+        raise ModelError(f"precision: {precision:g} is not a share below 1; for ±0.1% give 0.001")
+    search = Goals(line, *_limits(line, bounds or {}, fixed, integer, budget), budget, integer, progress)
+    if worth is not None:
+        goal, capacities = "most profit", search.most_profit(worth, costs)
+    elif target is not None:
+        goal, capacities = "least capacity", search.least_capacity(target)
+    else:
+        goal, capacities = "most capability", search.most_capability()
+    model = resized(line, capacities)
+    result = apply(model, "auto")
+
+    def profit(of: Line, solved: LineResult) -> float | None:
+        held = [[b.capacity for b in of.buffers], [b.mean_level for b in solved.buffers.values()]]
+        return None if worth is None else worth * solved.capability - float(np.sum(costs * held))
+
+    warnings = list(result.warnings)
+    names, spare = line.layout.buffer_names, budget - capacities.sum()
+    return Allocation(
+        goal=goal,
+        model=model,
+        result=result,
+        capacities=FrozenDict(zip(names, capacities.tolist(), strict=True)),
+        total_capacity=float(capacities.sum()),
+        capability=result.capability,
+        previous_capacities=FrozenDict(zip(names, (buffer.capacity for buffer in line.buffers), strict=True)),
+        previous_capability=search.before.capability,
+        unspent=None if budget == math.inf else float(spare) if spare > 1e-9 * budget else 0.0,
+        profit_rate=profit(model, result),
+        previous_profit_rate=profit(line, search.before),
+        confirmation=_confirm(line, model, precision, seed, warnings) if confirm else None,
+        evaluations=search.evaluations,
+        warnings=tuple(warnings),
+    )
+
+
+def _index(line: Line, key: str, name: Any) -> int:
+    names = line.layout.buffer_names
+    if name not in names:
+        raise ModelError(f"{key}: unknown buffer {brief(name)}; {suggest(name, names)}")
+    return names.index(name)
+
+
+def _costs(line: Line, key: str, given: Costs) -> Floats:
+    if not isinstance(given, Mapping):
+        return np.full(len(line.buffers), value(key, given, zero=True))
+    costs = np.zeros(len(line.buffers))
+    for name, cost in given.items():
+        costs[_index(line, key, name)] = value(f"{key}[{name!r}]", cost, zero=True)
+    return costs
+
+
+def _limits(
+    line: Line, bounds: Mapping[str, Bounds], fixed: Iterable[str], integer: bool, budget: float
+) -> tuple[Floats, Floats]:
+    low, high = np.zeros(len(line.buffers)), np.full(len(line.buffers), math.inf)
+    if not isinstance(bounds, Mapping):
+        raise ModelError(f"bounds: {brief(bounds)} does not name buffers; give one like {{'table': (10, 50)}}")
+    for name, pair in bounds.items():
+        b, key = _index(line, "bounds", name), f"bounds[{name!r}]"
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise ModelError(f"{key}: {brief(pair)} is not a pair; give (least, most), with None for no bound")
+        low[b] = 0.0 if pair[0] is None else value(key, pair[0], zero=True)
+        high[b] = math.inf if pair[1] in (None, math.inf) else value(key, pair[1], zero=True)
+        if integer:
+            low[b], high[b] = np.ceil(low[b]), np.floor(high[b])
+        if low[b] > high[b]:
+            raise ModelError(f"{key}: no {'whole ' * integer}capacity lies within {brief(pair)}; widen the bounds")
+    for name in [fixed] if isinstance(fixed, str) else fixed:
+        b = _index(line, "fixed", name)
+        if name in bounds:
+            raise ModelError(f"{name!r} is both fixed and bounded; keep one of the two")
+        low[b] = high[b] = line.buffers[b].capacity
+    if low.sum() > budget * (1 + 1e-12):
+        raise ModelError(
+            f"total_capacity: {budget:g} is less than the {low.sum():g} that bounds and fixed buffers need; raise it"
+        )
+    return low, high
+
+
+def _confirm(before: Line, after: Line, precision: float, seed: int | None, warnings: list[str]) -> Confirmation:
+    from fluidrel.simulation.run import simulate
+
+    old = simulate(before, precision, seed)
+    new = simulate(after, precision, old.diagnostics["seed"] + 1)
+    warnings += [f"simulation: {warning}" for warning in old.warnings + new.warnings]
+    error = math.hypot(old.capability_half_width, new.capability_half_width)
+    return Confirmation(old.capability, new.capability, new.capability - old.capability, error)

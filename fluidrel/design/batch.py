@@ -1,0 +1,69 @@
+"""Many points of a one-buffer line at once.
+
+Only the parts that change are rebuilt, capacities need no rebuilding at all, and all points that share their
+equations go to the solver in one call.
+"""
+
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+
+import numpy as np
+
+from fluidrel.errors import FluidrelError, SolverError
+from fluidrel.fluid.algebra import Floats
+from fluidrel.fluid.solver import TOLERANCE, check_residual, solve_points
+from fluidrel.markov.line import LineSystem, buffer_system
+from fluidrel.model.line import Line
+from fluidrel.model.parameters import Place, with_values
+
+FIGURES = ("capability", "availability", "mean_level")
+CAPACITY: Place = ("buffers", 0, "capacity")
+
+
+class Batch:
+    """The figures (variants, capacities, FIGURES) of some variants of a line. Failed points are NaN."""
+
+    def __init__(self, line: Line, variants: list[dict[Place, float]], capacities: Floats) -> None:
+        self.figures = np.full((len(variants), len(capacities), len(FIGURES)), np.nan)
+        self.errors: dict[tuple[int, int], FluidrelError] = {}
+        self.unbuilt: list[int] = []  # Variants that are invalid or too large, for the ordinary path to deal with.
+        self.warnings: dict[str, None] = {}
+        self._capacities = capacities
+        for _, alike in groupby(self._systems(line, variants), key=lambda built: id(built[1].system.equations)):
+            self._solve(list(alike))
+
+    def _systems(self, line: Line, variants: list[dict[Place, float]]) -> Iterator[tuple[int, LineSystem, Floats]]:
+        largest = line.buffers[0].replace(capacity=self._capacities.max())
+        for v, values in enumerate(variants):
+            try:
+                (buffer,) = with_values((largest,), _within(values, "buffers"))
+                built = buffer_system(with_values(line.devices, _within(values, "devices")), buffer)
+            except FluidrelError:
+                self.unbuilt.append(v)
+                continue
+            self.warnings.update(dict.fromkeys(built.warnings))
+            rates = np.empty((len(self._capacities), len(built.system.rates)))
+            rates[:] = built.system.rates
+            if buffer.failure_rate_per_capacity and buffer.capacity:  # Its failure rate is the last rate but one.
+                rates[:, -2] = (
+                    buffer.replace(capacity=0).total_failure_rate + buffer.failure_rate_per_capacity * self._capacities
+                )
+            yield v, built, rates
+
+    def _solve(self, alike: list[tuple[int, LineSystem, Floats]]) -> None:
+        variants, built, count = [v for v, _, _ in alike], alike[0][1], len(self._capacities)
+        points = solve_points(
+            built.system.equations, np.vstack([rates for _, _, rates in alike]), np.tile(self._capacities, len(alike))
+        )
+        availability, capability = (np.sum(points.probability * built.rewards[:, k], axis=1) for k in (0, 1))
+        figures = np.column_stack([capability, np.minimum(availability, 1.0), points.mean_level])
+        for k in np.flatnonzero(~(points.residual <= TOLERANCE)).tolist():
+            try:
+                check_residual(points.residual[k])
+            except SolverError as error:
+                figures[k], self.errors[variants[k // count], k % count] = np.nan, error
+        self.figures[variants] = figures.reshape(len(alike), count, -1)
+
+
+def _within(values: Mapping[Place, float], key: str) -> dict[Place, float]:
+    return {place[1:]: value for place, value in values.items() if place[0] == key}

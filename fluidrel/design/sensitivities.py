@@ -1,0 +1,200 @@
+"""How capability responds to each number in a model, and which changes would pay most."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from fluidrel.design.scales import material_of_a_stop
+from fluidrel.errors import ModelError
+from fluidrel.frozen import FrozenDict
+from fluidrel.methods import apply, check_method
+from fluidrel.model.arguments import value
+from fluidrel.model.base import Model
+from fluidrel.model.line import Line
+from fluidrel.model.parameters import Parameter, locate, with_values
+from fluidrel.model.parameters import parameters as all_parameters
+from fluidrel.parallel import Workers
+from fluidrel.result import Printable, Rows
+from fluidrel.text import number
+
+# Steps as a share of the value: for an exact figure, an iterated one, and an iterated one that is not smooth.
+_EXACT_STEP, _ITERATED_STEP, _ROUGH_STEP = 1e-5, 2e-3, 0.05
+_RANKED = 20
+_FIGURES = {"standby": ("profit_rate", "profit"), "fluid": ("mean_level", "mean level")}
+_WORDS = {  # For raising and for lowering a parameter.
+    "mtbf": ("longer runs between failures", "shorter runs between failures"),
+    "mttr": ("longer repairs", "shorter repairs"),
+    "rate": ("more speed", "less speed"),
+    "capacity": ("more capacity", "less capacity"),
+}
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A parameter's value, the figure's derivative by it, and the figure's change in % for a change of 1% in it."""
+
+    value: float
+    derivative: float
+    elasticity: float
+
+
+@dataclass(frozen=True)
+class Improvement:
+    """Changing `parameter` by the share `change` raises the figure by the share `gain`, as found by solving again."""
+
+    parameter: str
+    change: float
+    gain: float
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SensitivityResult(Printable):
+    """`figure` names what was differentiated, and `value` is its present value."""
+
+    method: str
+    figure: str
+    value: float
+    parameters: Mapping[str, Effect]
+    improvements: tuple[Improvement, ...]
+    warnings: tuple[str, ...]
+
+    def _headline(self) -> Rows:
+        return [["method", self.method], [self.figure.replace("_", " "), number(self.value)]]
+
+    def _tables(self) -> list[Rows]:
+        ranked = [["what would pay most"], *([each.text] for each in self.improvements)]
+        rows = [
+            [name, number(e.value), f"{e.derivative:.4g}", f"{e.elasticity:+.4f}"]
+            for name, e in self.parameters.items()
+        ]
+        return [ranked] * bool(self.improvements) + [[["parameter", "value", "derivative", "elasticity"], *rows]]
+
+
+def sensitivity(
+    model: Model,
+    method: str = "auto",
+    *,
+    parameters: Iterable[str] | None = None,
+    change: float = 0.1,
+    jobs: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> SensitivityResult:
+    """Derivatives and elasticities of capability, and the best changes by the share `change`, in rank order.
+
+    By default it takes every rate, MTBF, MTTR and capacity; `parameters` names others, as in a sweep. For a standby
+    pair the figure is the profit rate, and for a fluid queue the mean level.
+    """
+    check_method(model, method)
+    if method == "simulation":
+        raise ModelError(
+            "method 'simulation' is too noisy for derivatives; use 'auto', 'exact', 'decomposition', 'triplet' or 'ddx'"
+        )
+    if value("change", change) >= 1:
+        raise ModelError(f"change: {change:g} is not a share below 1; for 10% give 0.1")
+    chosen = usual_parameters(model) if parameters is None else _choose(model, parameters)
+    figure, noun = _FIGURES.get(model.kind, ("capability", "output"))
+    base = apply(model, method)
+    now = getattr(base, figure)
+    evaluate, step, warnings = _evaluator(model, base, figure)
+
+    def at(parameter: Parameter, new: float) -> float:
+        return evaluate(with_values(model, {parameter.place: new}))
+
+    def effect(parameter: Parameter) -> Effect:
+        x = parameter.value or 0.0
+        if x:
+            slope = (at(parameter, x * (1 + step)) - at(parameter, x * (1 - step))) / (2 * step * x)
+        else:
+            h = step * _scale_at_zero(model, parameter)
+            slope = (4 * at(parameter, h) - at(parameter, 2 * h) - 3 * at(parameter, 0.0)) / (2 * h)
+        return Effect(x, slope, slope * x / abs(now) if now else 0.0)
+
+    def improvement(name: str) -> Improvement:
+        signed = math.copysign(change, effects[name].elasticity)
+        gain = (at(chosen[name], effects[name].value * (1 + signed)) - now) / abs(now)
+        return Improvement(name, signed, gain, f"{_describe(name, signed)}: {_as_percent(gain)} {noun}")
+
+    small, report = base.method == "exact", progress or (lambda done: None)
+    with Workers(jobs) as workers:
+        effects = {}
+        for name, found in zip(chosen, workers.map(effect, [(p,) for p in chosen.values()], small), strict=True):
+            effects[name] = found
+            report(len(effects) / (len(chosen) + _RANKED / 2))
+        promising = sorted(
+            (n for n in effects if abs(effects[n].elasticity) > 1e-6), key=lambda n: -abs(effects[n].elasticity)
+        )
+        tried = list(workers.map(improvement, [(name,) for name in promising[:_RANKED]], small))
+    report(1.0)
+    return SensitivityResult(
+        method=base.method,
+        figure=figure,
+        value=now,
+        parameters=FrozenDict(effects),
+        improvements=tuple(sorted((each for each in tried if each.gain > 1e-6), key=lambda each: -each.gain)),
+        warnings=(*base.warnings, *warnings),
+    )
+
+
+def usual_parameters(model: Model) -> dict[str, Parameter]:
+    """Every rate, MTBF, MTTR and capacity."""
+    return {name: parameter for name, parameter in all_parameters(model).items() if _is_usual(parameter)}
+
+
+def _choose(model: Model, names: Iterable[str]) -> dict[str, Parameter]:
+    known = all_parameters(model)
+    chosen = {name: locate(known, name) for name in ([names] if isinstance(names, str) else names)}
+    for name, parameter in chosen.items():
+        if parameter.value in (None, math.inf):
+            raise ModelError(f"{name}: has no finite value in this model, so it has no derivative; give it one first")
+    return chosen
+
+
+def _is_usual(parameter: Parameter) -> bool:
+    *owners, key = parameter.place
+    if key == "capacity":
+        return parameter.value != math.inf
+    usual = key in (*_WORDS, "fill_rate", "drain_rate") or owners in (
+        ["earning_rates"],
+        ["transition_rewards"],
+        ["states"],
+    )
+    return bool(parameter.value) and (usual or parameter.place == ("reserve", "mean"))
+
+
+def _evaluator(model: Model, base: Any, figure: str) -> tuple[Callable[[Any], float], float, list[str]]:
+    if base.method == "simulation":
+        raise ModelError(f"{base.warnings[0]}, which is too noisy for derivatives; give the device fewer states")
+    if isinstance(model, Line) and "flow_mismatch" in base.diagnostics:
+        from fluidrel.decomposition.nearby import Nearby
+
+        nearby = Nearby(model)
+        if nearby.smooth and len(model.buffers) <= 100:
+            return nearby.capability, _ITERATED_STEP, []
+        rough = f"the decomposition is less precise than usual on this line, so derivatives are over ±{_ROUGH_STEP:.0%}"
+        return nearby.capability, _ROUGH_STEP, [rough]
+    method = "auto" if base.method == "exact" else base.method
+    return (
+        lambda changed: getattr(apply(changed, method), figure),
+        _ITERATED_STEP if method == "ddx" else _EXACT_STEP,
+        [],
+    )
+
+
+def _scale_at_zero(model: Model, parameter: Parameter) -> float:
+    if isinstance(model, Line) and parameter.place[-1] == "capacity":
+        return float(material_of_a_stop(model)[parameter.place[1]])
+    return 1.0
+
+
+def _describe(name: str, change: float) -> str:
+    owner, _, key = name.rpartition(".")
+    size = f"{100 * abs(change):g}%"
+    if key not in _WORDS or owner.endswith("states"):
+        return f"{size} {'higher' if change > 0 else 'lower'} {name}"
+    return f"{size} {_WORDS[key][change < 0]}" + (f" {'in' if key == 'capacity' else 'on'} {owner}" if owner else "")
+
+
+def _as_percent(share: float) -> str:
+    return f"{share:+.1%}" if abs(share) >= 0.001 else f"{100 * share:+.1g}%"

@@ -1,0 +1,88 @@
+"""What a sweep returns: arrays with one axis for each parameter."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice, product
+from typing import Any
+
+import numpy as np
+
+from fluidrel.fluid.algebra import Floats
+from fluidrel.io.csv_output import write_csv
+from fluidrel.io.files import PathLike
+from fluidrel.result import Printable, Rows, plain
+from fluidrel.text import number
+
+_ROWS_SHOWN = 60
+
+
+@dataclass(frozen=True)
+class FailedPoint:
+    """A point that gave no figures."""
+
+    index: tuple[int, ...]
+    values: Mapping[str, float]
+    error: str
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SweepResult(Printable):
+    """`figures` are NaN at the `failed` points. `failures` gives the causes of the first thousand of those."""
+
+    method: str
+    parameters: Mapping[str, Floats]
+    figures: Mapping[str, Floats]
+    failed: int
+    failures: tuple[FailedPoint, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def capability(self) -> Floats:
+        """The capability at each point, for the kinds that have one."""
+        if "capability" not in self.figures:
+            raise AttributeError(f"this kind of model has no capability; its figures are {', '.join(self.figures)}")
+        return self.figures["capability"]
+
+    @property
+    def availability(self) -> Floats:
+        """The availability at each point."""
+        return self.figures["availability"]
+
+    def _points(self) -> Iterator[tuple[float, ...]]:
+        """The values and figures of each point, with the last parameter changing fastest."""
+        columns = [map(float, figure.flat) for figure in self.figures.values()]
+        for values, *figures in zip(
+            product(*(axis.tolist() for axis in self.parameters.values())), *columns, strict=True
+        ):
+            yield (*values, *figures)
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write one row for each point. A failed point has empty figures."""
+        write_csv(path, (row for rows in ([[*self.parameters, *self.figures]], self._points()) for row in rows))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, with each figure as nested lists under its own key, and None at failed points."""
+
+        def listed(array: Floats) -> Any:
+            return np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist()
+
+        failures = [
+            {**plain(f), "values": {k: v if math.isfinite(v) else None for k, v in f.values.items()}}
+            for f in self.failures
+        ]
+        return {
+            "method": self.method,
+            "parameters": {name: listed(axis) for name, axis in self.parameters.items()},
+            **{name: listed(figure) for name, figure in self.figures.items()},
+            "failed": self.failed,
+            "failures": failures,
+            "warnings": list(self.warnings),
+        }
+
+    def _tables(self) -> list[Rows]:
+        header = [*self.parameters, *(name.replace("_", " ") for name in self.figures)]
+        rows = [["failed" if math.isnan(x) else number(x) for x in row] for row in islice(self._points(), _ROWS_SHOWN)]
+        if (more := self.availability.size - len(rows)) > 0:
+            rows.append([f"({more:,} more)"] + [""] * (len(header) - 1))
+        return [[header, *rows]]

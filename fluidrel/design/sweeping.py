@@ -1,0 +1,207 @@
+"""A model's figures over a grid of its parameters."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fluidrel.design.batch import CAPACITY, FIGURES, Batch
+from fluidrel.design.sweep_result import FailedPoint, SweepResult
+from fluidrel.errors import FluidrelError, ModelError, brief
+from fluidrel.fluid.algebra import Floats, Ints
+from fluidrel.frozen import FrozenDict
+from fluidrel.limits import MAX_SWEEP_POINTS
+from fluidrel.methods import apply, check_method
+from fluidrel.model.base import Model
+from fluidrel.model.line import Line
+from fluidrel.model.parameters import Place, locate, parameters, with_values
+from fluidrel.model.quantities import RANGE
+from fluidrel.parallel import Workers
+
+_FIGURES = (
+    "capability",
+    "availability",
+    "capability_half_width",
+    "mean_level",
+    "profit_rate",
+    "mttf",
+    "discounted_profit",
+)
+_FAILURES_KEPT, _WARNINGS_KEPT = 1000, 20
+_BATCH_POINTS, _BATCH_VARIANTS = 2500, 250
+
+
+@dataclass
+class _Piece:
+    """The outcome at some points, which are given by their place in the flattened grid."""
+
+    points: Ints
+    figures: dict[str, Floats] = field(default_factory=dict)
+    errors: dict[int, FluidrelError] = field(default_factory=dict)
+    warnings: dict[str, None] = field(default_factory=dict)
+
+
+def check_points(count: int) -> None:
+    """Refuse a grid that is too large."""
+    if count > MAX_SWEEP_POINTS:
+        raise ModelError(f"the grid has {count:,} points, past the limit of {MAX_SWEEP_POINTS:,}; use fewer values")
+
+
+def sweep(
+    model: Model,
+    grid: Mapping[str, ArrayLike],
+    method: str = "auto",
+    *,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> SweepResult:
+    """Solve the model at every combination of the values in `grid`, which maps names like "table.capacity" to lists.
+
+    A point that fails is reported and leaves NaN; only if all fail is the error raised. The work is shared among
+    `jobs` local cores, or the Dask cluster at `scheduler`. `seed` is for method "simulation".
+    """
+    check_method(model, method)
+    if not isinstance(grid, Mapping) or not grid:
+        raise ModelError(f"grid: {brief(grid)} names no parameter; give one like {{'table.capacity': [10, 20, 40]}}")
+    known = parameters(model)
+    places = [locate(known, name).place for name in grid]
+    lengths = [len(v) for v in grid.values() if isinstance(v, range | list | tuple)]
+    check_points(math.prod(lengths))  # Before a huge range becomes an array.
+    axes = [_axis(name, values) for name, values in grid.items()]
+    shape = tuple(map(len, axes))
+    check_points(size := math.prod(shape))
+    batched = isinstance(model, Line) and len(model.buffers) == 1 and method in ("auto", "exact")
+    tasks = _batched_tasks(places, axes) if batched else _plain_tasks(places, axes)
+    figures: dict[str, Floats] = {}
+    errors: dict[int, FluidrelError] = {}
+    warnings: dict[str, None] = {}
+    failed = done = 0
+    with Workers(jobs, scheduler) as workers:
+        work = ((model, method, seed, *task) for task in tasks)
+        for piece in workers.map(_solve_batch if batched else _solve_each, work, small=size < (500 if batched else 8)):
+            for name, values in piece.figures.items():
+                if name not in figures:
+                    figures[name] = np.full(size, np.nan)
+                figures[name][piece.points] = values
+            errors.update(list(piece.errors.items())[: _FAILURES_KEPT - len(errors)])
+            warnings.update(dict.fromkeys(list(piece.warnings)[: _WARNINGS_KEPT - len(warnings)]))
+            failed, done = failed + len(piece.errors), done + piece.points.size
+            if progress:
+                progress(done / size)
+    if failed == size:
+        raise errors[min(errors)]
+    failures = [_failure(point, str(errors[point]), dict(zip(grid, axes, strict=True))) for point in sorted(errors)]
+    if failures:
+        where = ", ".join(f"{name} = {value:g}" for name, value in failures[0].values.items())
+        warnings[f"{failed:,} of {size:,} points failed; the first, at {where}: {failures[0].error}"] = None
+    for array in (*axes, *figures.values()):
+        array.flags.writeable = False
+    return SweepResult(
+        method=method,
+        parameters=FrozenDict(zip(grid, axes, strict=True)),
+        figures=FrozenDict({name: array.reshape(shape) for name, array in figures.items()}),
+        failed=failed,
+        failures=tuple(failures),
+        warnings=tuple(warnings),
+    )
+
+
+def _axis(name: str, values: Any) -> Floats:
+    try:
+        axis = np.array(values, float, ndmin=1)
+    except (TypeError, ValueError):
+        axis = np.empty(0)
+    if axis.ndim != 1 or not axis.size:
+        raise ModelError(f"{name}: {brief(values)} is not a list of numbers; give some, in the model's units")
+    return axis
+
+
+def _failure(point: int, error: str, axes: dict[str, Floats]) -> FailedPoint:
+    index = tuple(map(int, np.unravel_index(point, [len(axis) for axis in axes.values()])))
+    return FailedPoint(
+        index, FrozenDict({name: float(axes[name][i]) for name, i in zip(axes, index, strict=True)}), error
+    )
+
+
+def _variants(places: list[Place], axes: list[Floats], points: Ints) -> list[dict[Place, float]]:
+    index = np.unravel_index(points, [len(axis) for axis in axes])
+    rows = np.column_stack([axis[i] for axis, i in zip(axes, index, strict=True)]).tolist()
+    return [dict(zip(places, row, strict=True)) for row in rows]
+
+
+def _plain_tasks(places: list[Place], axes: list[Floats]) -> Iterator[tuple[Any, ...]]:
+    size = math.prod(map(len, axes))
+    step = min(max(size // 64, 1), 500)
+    for start in range(0, size, step):
+        points = np.arange(start, min(start + step, size))
+        yield points, _variants(places, axes, points)
+
+
+def _batched_tasks(places: list[Place], axes: list[Floats]) -> Iterator[tuple[Any, ...]]:
+    """Blocks of points (variants, capacities), each variant's other values, and the capacities if they are swept."""
+    k = places.index(CAPACITY) if CAPACITY in places else None
+    count, stride = (1, 1) if k is None else (len(axes[k]), math.prod(map(len, axes[k + 1 :])))
+    variants = math.prod(map(len, axes)) // count
+    step = min(max(_BATCH_POINTS // count, 1), _BATCH_VARIANTS)
+    for start in range(0, variants, step):
+        outer, inner = np.divmod(np.arange(start, min(start + step, variants)), stride)
+        firsts = outer * stride * count + inner
+        for first in range(0, count, _BATCH_POINTS):
+            along = np.arange(first, min(first + _BATCH_POINTS, count))
+            yield (
+                firsts[:, None] + stride * along,
+                _variants(places, axes, firsts),
+                None if k is None else axes[k][along],
+            )
+
+
+def _solve_each(model: Model, method: str, seed: int, points: Ints, variants: list[dict[Place, float]]) -> _Piece:
+    piece = _Piece(points)
+    for i, values in enumerate(variants):
+        try:
+            changed = with_values(model, values)
+            if method == "simulation":
+                from fluidrel.simulation.run import simulate
+
+                result: Any = simulate(changed, seed=seed, jobs=1)
+            else:
+                result = apply(changed, method)
+        except FluidrelError as error:
+            piece.errors[int(points[i])] = error
+            continue
+        found = {name: getattr(result, name, None) for name in _FIGURES}
+        if len(buffers := getattr(result, "buffers", {})) == 1:
+            found["mean_level"] = next(iter(buffers.values())).mean_level
+        found.update({f"rewards.{name}": mean for name, mean in getattr(result, "rewards", {}).items()})
+        for name, figure in found.items():
+            if figure is not None:
+                piece.figures.setdefault(name, np.full(len(points), np.nan))[i] = figure
+        piece.warnings.update(dict.fromkeys(result.warnings))
+    return piece
+
+
+def _solve_batch(
+    line: Line, method: str, seed: int, points: Ints, variants: list[dict[Place, float]], capacities: Floats | None
+) -> _Piece:
+    sizes = np.array([line.buffers[0].capacity]) if capacities is None else capacities
+    valid = (sizes == 0) | ((sizes >= RANGE[0]) & (sizes <= RANGE[1]))
+    others = [{place: value for place, value in values.items() if place != CAPACITY} for values in variants]
+    batch = Batch(line, others, np.where(valid, sizes, 0.0))
+    piece = _Piece(points, {name: batch.figures[:, :, f] for f, name in enumerate(FIGURES)}, warnings=batch.warnings)
+    piece.errors = {int(points[at]): error for at, error in batch.errors.items()}
+    alone = np.tile(~valid, (len(variants), 1))
+    alone[batch.unbuilt] = True
+    if alone.any():
+        rest = _solve_each(
+            line, method, seed, points[alone], [{**others[v], CAPACITY: float(sizes[c])} for v, c in np.argwhere(alone)]
+        )
+        for name in FIGURES:
+            piece.figures[name][alone] = rest.figures.get(name, np.nan)
+        piece.errors.update(rest.errors)
+        piece.warnings.update(rest.warnings)
+    return piece

@@ -1,0 +1,1 @@
+"""From a log of stops to the laws of a device."""

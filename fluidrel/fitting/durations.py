@@ -1,0 +1,49 @@
+"""A column of durations: numbers with a unit, times like 0:05:30, or a workbook's time cells."""
+
+import datetime
+import math
+import re
+from typing import Any
+
+from fluidrel.errors import ModelError, brief
+from fluidrel.io.cells import Numbers, clock_seconds, folded, is_blank, text_of, time_unit_of
+from fluidrel.io.tables import Column
+from fluidrel.model.quantities import SECONDS, UNIT_WORDS
+
+_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+_LAST_DAY_OF_1899 = datetime.datetime(1899, 12, 31)
+
+
+class NoUnit(ModelError):
+    """A duration does not say what it is measured in."""
+
+
+def header_unit(column: Column) -> str | None:
+    """The unit that a header gives to its durations."""
+    if read := time_unit_of(column.unit):
+        return None if read[1] else read[0]
+    clock = {"hh:mm": "h", "h:mm": "h", "mm:ss": "min", "m:ss": "min"}.get(column.unit)
+    return clock or next((UNIT_WORDS[word] for word in column.words if word in UNIT_WORDS and len(word) > 2), None)
+
+
+def seconds_in(cell: Any, unit: str | None, numbers: Numbers) -> float:
+    """The duration in a cell, or NaN if it is blank. `unit` is that of a bare number, or of the first part of 5:30."""
+    if isinstance(cell, datetime.datetime) and cell < datetime.datetime(1900, 3, 1):  # A time cell past 24 hours.
+        cell -= _LAST_DAY_OF_1899
+    if (seconds := clock_seconds(cell)) is not None:
+        return seconds
+    if is_blank(cell):
+        return math.nan
+    if clock := _CLOCK.fullmatch(folded(cell)):
+        days, first, second, third = (float((part or "0").replace(",", ".")) for part in clock.groups())
+        if clock[4] is None and unit not in ("h", "min"):
+            raise NoUnit(f"{text_of(cell)!r} could be hours or minutes; give --duration-unit h or --duration-unit min")
+        return 86400 * days + (3600 * first + 60 * second + third) / (60 if clock[4] is None and unit == "min" else 1)
+    number, rest = numbers.read(cell)
+    if not math.isfinite(number) or (rest and rest not in UNIT_WORDS):
+        raise ModelError(f"{brief(text_of(cell))} is not a duration; write one like 90, '15 min' or 0:15:00")
+    if not (rest or unit):
+        raise NoUnit(
+            f"{text_of(cell)!r} has no unit; give --duration-unit s, min, h or d, or put the unit in the header"
+        )
+    return number * SECONDS[UNIT_WORDS[rest or unit or ""]]

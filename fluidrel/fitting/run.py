@@ -1,0 +1,190 @@
+"""From a file of stops to each device's laws."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from fluidrel.errors import ModelError, choice
+from fluidrel.fitting.calendars import Calendar, given_calendar, inferred_calendar, read_shift, time_within, union
+from fluidrel.fitting.likelihood import Choice, choose_law
+from fluidrel.fitting.log import Log, LogReader
+from fluidrel.fitting.log_columns import find_log
+from fluidrel.fitting.results import DeviceFit, FitResult
+from fluidrel.fitting.stamps import ORDERS
+from fluidrel.fluid.algebra import Floats
+from fluidrel.frozen import FrozenDict
+from fluidrel.io.files import PathLike, read_bytes
+from fluidrel.io.tables import read_sheets
+from fluidrel.limits import MAX_DEVICES, MAX_LOG_BYTES
+from fluidrel.model.quantities import SECONDS
+
+_CLEARLY_BETTER = 10.0  # In AIC.
+_FEW_STOPS, _FEW_A_DAY = 30, 8
+
+
+def fit(
+    path: PathLike,
+    *,
+    time_unit: str = "min",
+    sheet: str | None = None,
+    machine: str | None = None,
+    date: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    duration: str | None = None,
+    duration_unit: str | None = None,
+    exclude: Sequence[str] = (),
+    shifts: Sequence[str] = (),
+    overlaps: str | None = None,
+    name: str = "device",
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> FitResult:
+    """Fit uptime and downtime laws, in `time_unit`, to a CSV, TSV or XLSX log of stops.
+
+    `sheet`, `machine`, `date`, `start`, `end` and `duration` name the sheet and columns where they cannot be found.
+    `exclude` leaves out stops by words of their reason, or by "COLUMN=WORDS". `shifts` are like "Mon-Fri 06:00-22:00";
+    without them working time is read from the log. `name` is for a log without a machine column.
+    `overlaps` says whether stops that overlap "merge" into one or "keep" their own lengths. By default they merge
+    if the log names the machine; otherwise they may be stops of different parts of a line, and are kept.
+    """
+    for option, given, known in (
+        ("time_unit", time_unit, SECONDS),
+        ("duration_unit", duration_unit, SECONDS),
+        ("date_order", date_order, ORDERS),
+        ("overlaps", overlaps, ("merge", "keep")),
+        ("decimal", decimal, ("point", "comma")),
+    ):
+        choice(option, given, known)
+    exclude, shifts = ([texts] if isinstance(texts, str) else list(texts) for texts in (exclude, shifts))
+    for shift in shifts:
+        read_shift(shift)
+    content = read_bytes(path, MAX_LOG_BYTES)
+    try:
+        named = {"machine": machine, "date": date, "start": start, "end": end, "duration": duration}
+        table, columns, reasons = find_log(read_sheets(content, MAX_LOG_BYTES, sheet, encoding), named)
+        log = LogReader(table, columns, reasons, exclude).log(date_order, duration_unit, decimal, name)
+        if len(log.names) > MAX_DEVICES:
+            raise ModelError(
+                f"column {columns['machine'].title!r} has {len(log.names):,} names, "
+                f"past the limit of {MAX_DEVICES:,} devices; name another with --machine"
+            )
+        keep = overlaps == "keep" if overlaps else "machine" not in columns
+        devices, merged = _fit_devices(log, shifts, SECONDS[time_unit], keep)
+    except ModelError as error:
+        raise ModelError(f"{os.fspath(path)}: {error}") from None
+    used = {"sheet": table.sheet.name} if table.sheet.name else {}
+    return FitResult(
+        devices=tuple(devices),
+        time_unit=time_unit,
+        columns=FrozenDict(used | {role: columns[role].title for role in (*named, "end_date") if role in columns}),
+        rows=log.rows,
+        merged=merged,
+        dropped=FrozenDict(+log.dropped),
+        assumptions=tuple(log.assumptions),
+        warnings=tuple(log.warnings),
+    )
+
+
+def _calendar(log: Log, shifts: Sequence[str]) -> Calendar:
+    if not log.dated:
+        if shifts:
+            raise ModelError("shift: the log counts time from some start and has no dates; leave --shift out")
+        return Calendar(
+            np.array([log.start.min()]), np.array([log.end.max()]), "the log's clock counts only working time"
+        )
+    if shifts:
+        return given_calendar(shifts, log.start)
+    # A planned stop may well begin at night, so only failures show when the plant works.
+    return inferred_calendar(log.start[~log.excluded], log.end[~log.excluded])
+
+
+def _fit_devices(log: Log, shifts: Sequence[str], unit: float, keep: bool) -> tuple[list[DeviceFit], int]:
+    devices, merged, overlapping = [], 0, 0
+    if (~log.excluded).any():
+        calendar = _calendar(log, shifts)
+        log.assumptions.append(calendar.assumption)
+        start, end = (time_within(calendar.starts, calendar.ends, times) for times in (log.start, log.end))
+        counted = ~log.excluded & ((end > start) | (not calendar.given))
+        log.dropped["outside the shifts"] = int((~log.excluded & ~counted & (log.machine >= 0)).sum())
+        order = np.argsort(log.machine, kind="stable")
+        unnamed, *groups = np.split(order, np.searchsorted(log.machine[order], np.arange(len(log.names))))
+        for name, rows in zip(log.names, groups, strict=True):
+            if not len(failures := rows[counted[rows]]):
+                continue
+            others = np.concatenate([rows[log.excluded[rows]], unnamed[log.excluded[unnamed]]])
+            spans = (start[failures], end[failures]) if calendar.given else (log.start[failures], log.end[failures])
+            stops = union(*spans)
+            uptimes = _uptimes(stops, union(start[others], end[others]), calendar)
+            begins, finishes = np.unique(spans, axis=1) if keep else stops  # A row given twice is always merged.
+            downtimes = np.maximum((finishes - begins).round(4), 1e-4)
+            overlapping += len(downtimes) - len(stops[0])
+            merged += len(failures) - len(downtimes)
+            devices.append(_fit_device(name, uptimes / unit, downtimes / unit, log.warnings))
+            days = len(stops[0]) - len(uptimes)
+            if calendar.by_day and days > 1 and 0 < len(uptimes) < _FEW_A_DAY * days:
+                log.warnings.append(
+                    f"{name}: with so few stops a day, splitting by day misses the long uptimes, so mtbf is too low; "
+                    "give --shift"
+                )
+    if overlapping:
+        log.assumptions.append(
+            f"stops that overlap another keep their own lengths, and count once against uptime ({overlapping:,}); "
+            "to make them one stop, give --overlaps merge"
+        )
+    if not devices:
+        counts = "; ".join(f"{count:,}: {reason}" for reason, count in (+log.dropped).items())
+        raise ModelError(f"no stop is left to fit, as every row was dropped ({counts}); check the columns and filters")
+    return devices, merged
+
+
+def _uptimes(stops: tuple[Floats, Floats], pauses: tuple[Floats, Floats], calendar: Calendar) -> Floats:
+    """The working time between stops. `pauses` are in working time, and so are `stops` if the calendar was given."""
+    start, end = stops if calendar.given else (time_within(calendar.starts, calendar.ends, times) for times in stops)
+    uptimes = start[1:] - end[:-1] - time_within(*pauses, start[1:]) + time_within(*pauses, end[:-1])
+    if calendar.by_day:
+        uptimes = uptimes[np.diff(np.searchsorted(calendar.starts, stops[0], side="right")) == 0]
+    return np.maximum(uptimes.round(4), 0.0)
+
+
+def _fit_device(name: str, uptimes: Floats, downtimes: Floats, warnings: list[str]) -> DeviceFit:
+    up = choose_law(uptimes) if uptimes.any() else None
+    down = choose_law(downtimes)
+    if up is None:
+        warnings.append(
+            f"{name}: no uptime lies between two of its stops, so it has no mtbf; give --shift, or a longer log"
+        )
+    elif len(downtimes) < _FEW_STOPS:
+        warnings.append(
+            f"{name}: with only {len(downtimes)} stops, its means may be off by {2 / len(downtimes) ** 0.5:.0%}"
+        )
+    for key, chosen, times in (("downtime", down, downtimes), ("uptime", up, uptimes)):
+        if chosen and _exponential_is_poor(chosen, times):
+            warnings.append(
+                f"{name}: an exponential law fits its {key} badly (cv {_cv(times):.1f}, against 1), so the mean "
+                f"alone would misjudge buffers; use the {chosen.law.dist} law"
+            )
+    return DeviceFit(
+        name=name,
+        stops=len(downtimes),
+        mtbf=float(uptimes.mean()) if up else None,
+        mttr=float(downtimes.mean()),
+        downtime_cv=_cv(downtimes) if len(downtimes) > 1 else None,
+        uptime=up.law if up else None,
+        downtime=down.law,
+        aic=FrozenDict(uptime=FrozenDict(up.aic if up else {}), downtime=FrozenDict(down.aic)),
+        uptimes=uptimes,
+        downtimes=downtimes,
+    )
+
+
+def _cv(times: Floats) -> float:
+    return float(times.std(ddof=1) / times.mean())
+
+
+def _exponential_is_poor(chosen: Choice, times: Floats) -> bool:
+    if not chosen.aic:
+        return chosen.law.dist == "deterministic"
+    return chosen.aic["exponential"] - chosen.aic[chosen.law.dist] > _CLEARLY_BETTER and abs(_cv(times) - 1) > 0.1

@@ -1,0 +1,164 @@
+"""A general fluid queue, for people who bring their own Markov chain."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
+
+from fluidrel.errors import ModelError, brief, suggest
+from fluidrel.limits import MAX_STATES
+from fluidrel.model.base import Frozen, Model, Name
+from fluidrel.model.device import Transition, check_transitions, refuse_duplicates
+from fluidrel.model.quantities import Number, SignedRate, checker
+
+
+def _capacity(value: Any) -> float:
+    unbounded = value is None or (isinstance(value, str | float) and value in ("unbounded", math.inf))
+    return math.inf if unbounded else checker(None, "non-negative")(value)
+
+
+Capacity = Annotated[
+    float,
+    PlainValidator(_capacity),
+    PlainSerializer(lambda value: "unbounded" if value == math.inf else value),
+    WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, {"const": "unbounded"}]}),
+]
+Rewards = Annotated[dict[Name, Annotated[dict[Name, Number], Frozen]], Frozen]
+
+
+class FluidQueue(Model):
+    """A level that moves at the drift of a Markov chain's state, between 0 and `capacity`.
+
+    `states` maps each name to its drift. `rewards` maps the name of each figure to its value in some states; it is 0
+    in the others. The keys that end in `_empty` and `_full` replace single transitions or values on that boundary.
+    """
+
+    kind: Literal["fluid"] = "fluid"
+    capacity: Capacity
+    states: Annotated[dict[Name, SignedRate], Frozen]
+    transitions: tuple[Transition, ...] = ()
+    transitions_empty: tuple[Transition, ...] = ()
+    transitions_full: tuple[Transition, ...] = ()
+    rewards: Rewards | None = None
+    rewards_empty: Rewards | None = None
+    rewards_full: Rewards | None = None
+
+    @model_validator(mode="after")
+    def _known_states(self) -> Self:
+        if not 0 < len(self.states) <= MAX_STATES:
+            raise ValueError(f"states: there are {len(self.states):,}; give from 1 to the limit of {MAX_STATES:,}")
+        for key in ("transitions", "transitions_empty", "transitions_full"):
+            try:
+                check_transitions(getattr(self, key), self.states)
+            except ValueError as error:
+                raise ValueError(f"{key}: {error}") from None
+        for key in ("rewards", "rewards_empty", "rewards_full"):
+            for figure, values in (getattr(self, key) or {}).items():
+                for state in values.keys() - self.states.keys():
+                    raise ValueError(f"{key}.{figure}: unknown state {state!r}; {suggest(state, self.states)}")
+        if self.capacity == math.inf and (self.transitions_full or self.rewards_full):
+            raise ValueError("an unbounded buffer is never full; remove transitions_full and rewards_full")
+        return self
+
+    @classmethod
+    def from_arrays(
+        cls,
+        generator: ArrayLike,
+        drifts: ArrayLike,
+        capacity: float,
+        *,
+        generator_empty: ArrayLike | None = None,
+        generator_full: ArrayLike | None = None,
+        rewards: Mapping[str, ArrayLike] | None = None,
+        names: Sequence[str] | None = None,
+    ) -> "FluidQueue":
+        """From a generator (n, n) and drifts (n,). States are called "0", "1" and so on, unless `names` are given."""
+        drift = _array("drifts", drifts, None)
+        states = [str(name) for name in (range(len(drift)) if names is None else names)]
+        if len(states) != len(drift) or len(set(states)) < len(states):
+            raise ModelError(f"names: {brief(states)} are not {len(drift)} different names; give one for each drift")
+        inner = _generator("generator", generator, len(states))
+        keys = {"transitions": _moves(states, inner, inner != 0)}
+        for end, matrix in (("empty", generator_empty), ("full", generator_full)):
+            if matrix is not None:
+                rates = _generator(f"generator_{end}", matrix, len(states))
+                keys[f"transitions_{end}"] = _moves(states, rates, rates != inner)
+        values = {
+            figure: dict(zip(states, _array(f"rewards[{figure!r}]", row, drift.shape).tolist(), strict=True))
+            for figure, row in (rewards or {}).items()
+        }
+        data: dict[str, Any] = {
+            "states": dict(zip(states, drift.tolist(), strict=True)),
+            "rewards": values or None,
+            **keys,
+        }
+        return cls(capacity=capacity, **data)
+
+    @classmethod
+    def from_graph(cls, graph: Any, capacity: float) -> "FluidQueue":
+        """From a networkx DiGraph whose nodes have a `drift` and whose edges have a `rate`.
+
+        Nodes may also have `rewards`, a dict; and edges `rate_empty` and `rate_full`, where those differ.
+        """
+        if not (hasattr(graph, "is_directed") and graph.is_directed()):
+            raise ModelError(f"graph: {brief(graph)} is not a directed graph; give a networkx DiGraph")
+        try:
+            refuse_duplicates("node name", map(str, graph))
+        except ValueError as error:
+            raise ModelError(f"graph: {error}") from None
+        data: dict[str, Any] = {"states": {}, "transitions": [], "transitions_empty": [], "transitions_full": []}
+        for node, attributes in graph.nodes(data=True):
+            if "drift" not in attributes:
+                raise ModelError(f"graph: node {node!r} has no drift; give every node a 'drift' attribute")
+            data["states"][str(node)] = attributes["drift"]
+            for figure, value in attributes.get("rewards", {}).items():
+                data.setdefault("rewards", {}).setdefault(figure, {})[str(node)] = value
+        for source, target, attributes in graph.edges(data=True):
+            ends = [end for end in ("", "_empty", "_full") if f"rate{end}" in attributes]
+            if not ends:
+                raise ModelError(
+                    f"graph: the edge from {source!r} to {target!r} has no rate; give it a 'rate' attribute"
+                )
+            for end in ends:
+                data[f"transitions{end}"].append(
+                    {"source": str(source), "target": str(target), "rate": attributes[f"rate{end}"]}
+                )
+        return cls(capacity=capacity, **data)
+
+
+def _array(name: str, values: Any, shape: tuple[int, ...] | None) -> np.ndarray:
+    try:
+        array = np.array(values.toarray() if hasattr(values, "toarray") else values, float)
+    except (TypeError, ValueError):
+        raise ModelError(f"{name}: {brief(values)} is not an array of numbers; give one") from None
+    if array.shape != (shape or (array.size,)):
+        raise ModelError(f"{name}: has shape {array.shape}; give {shape or 'one number for each state'}")
+    if not np.isfinite(array).all():
+        raise ModelError(
+            f"{name}{np.argwhere(~np.isfinite(array))[0].tolist()}: is NaN or infinite; give a finite value"
+        )
+    return array
+
+
+def _generator(name: str, values: ArrayLike, size: int) -> np.ndarray:
+    """The off-diagonal rates."""
+    matrix = _array(name, values, (size, size))
+    rates = matrix - np.diag(matrix.diagonal())
+    if (rates < 0).any():
+        i, j = np.argwhere(rates < 0)[0].tolist()
+        raise ModelError(f"{name}[{i}, {j}]: {rates[i, j]:g} is negative; give a rate of 0 or more")
+    wrong = np.abs(matrix.sum(axis=1)) > 1e-9 * rates.sum(axis=1)
+    if matrix.diagonal().any() and wrong.any():
+        row = int(wrong.argmax())
+        raise ModelError(
+            f"{name}: row {row} sums to {matrix[row].sum():g}; make each row sum to 0, "
+            "with the rate from i to j in row i"
+        )
+    return rates
+
+
+def _moves(states: list[str], rates: np.ndarray, wanted: np.ndarray) -> list[dict[str, Any]]:
+    return [{"source": states[i], "target": states[j], "rate": float(rates[i, j])} for i, j in np.argwhere(wanted)]

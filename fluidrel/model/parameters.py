@@ -1,0 +1,134 @@
+"""Every number in a model by a dotted name, such as "filler.mttr", and copies of the model with other values."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+from fluidrel.errors import ModelError, brief, suggest
+from fluidrel.model import laws
+from fluidrel.model.base import Model, Part
+from fluidrel.model.buffer import Buffer
+from fluidrel.model.device import FAILURE_KEYS, REPAIR_KEYS, Device, Reliability, Transition
+from fluidrel.model.laws import Law
+
+P = TypeVar("P")
+Place = tuple[Any, ...]
+"""The field names, indices and keys that lead to a number."""
+
+
+class Parameter(NamedTuple):
+    """A number's place, and its value; None for one that the model leaves out."""
+
+    place: Place
+    value: float | None
+
+
+def parameters(model: Model) -> dict[str, Parameter]:
+    """All parameters, in the model's order. A name that two of them would share is left out."""
+    found: dict[str, Parameter] = {}
+    shared = set()
+    for words, parameter in _walk(model, (), ()):
+        if (name := ".".join(words)) in found:
+            shared.add(name)
+        found[name] = parameter
+    return {name: parameter for name, parameter in found.items() if name not in shared}
+
+
+def locate(known: Mapping[str, Parameter], name: Any) -> Parameter:
+    """The parameter of this name."""
+    if not isinstance(name, str) or name not in known:
+        raise ModelError(f"unknown parameter {brief(name)}; {suggest(name, known)}")
+    return known[name]
+
+
+def _derived(part: Part) -> dict[str, float | None]:
+    """The numbers that a part has in any of the forms that it could have been given in."""
+    if isinstance(part, Buffer):
+        base, repair = (
+            part.replace(capacity=0).total_failure_rate if part.mtbf else part.failure_rate,
+            part.total_repair_rate,
+        )
+        return {**_both_ways(base, repair), "failure_rate_per_capacity": part.failure_rate_per_capacity}
+    if isinstance(part, Device) and part.states:
+        return {"rate": part.top_rate}
+    if not isinstance(part, Reliability) or (isinstance(part, Device) and part.failure_modes):
+        return {}
+    return _both_ways(*((1 / part.uptime_law.mean, 1 / part.downtime_law.mean) if part.fails else (None, None)))
+
+
+def _both_ways(failure: float | None, repair: float | None) -> dict[str, float | None]:
+    mtbf, mttr = (1 / rate if rate else None for rate in (failure, repair))
+    return {"failure_rate": failure, "mtbf": mtbf, "repair_rate": repair or None, "mttr": mttr}
+
+
+def _walk(value: Any, words: tuple[str, ...], place: Place) -> Iterator[tuple[tuple[str, ...], Parameter]]:
+    if isinstance(value, int | float):
+        yield words, Parameter(place, float(value))
+    elif isinstance(value, Transition):
+        yield (*words[:-1], f"{value.source}->{value.target}"), Parameter((*place, "rate"), float(value.rate))
+    elif isinstance(value, Part):
+        name = getattr(value, "name", None)
+        words = (*words[:-2], name) if name and place else words  # A named part stands for its list and index.
+        for key, derived in _derived(value).items():
+            if getattr(value, key) is None:
+                yield (*words, key), Parameter((*place, key), derived)
+        if isinstance(value, Buffer):
+            for device in (*value.upstream, *value.downstream):
+                if device not in (value.ratios or ()):
+                    yield (*words, "ratios", device), Parameter((*place, "ratios", device), 1.0)
+        for key in type(value).model_fields:
+            if key not in ("format", "samples"):
+                yield from _walk(getattr(value, key), (*words, key), (*place, key))
+    elif isinstance(value, tuple | dict):
+        for index, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _walk(item, (*words, str(index)), (*place, index))
+
+
+def stretched(law: Law, mean: float) -> Law:
+    """The law of the same shape with another mean."""
+    factor = mean / law.mean
+    match law:
+        case laws.Hyperexponential():
+            return law.replace(means=[factor * each for each in law.means])
+        case laws.PhaseType():
+            return law.replace(generator=[[rate / factor for rate in row] for row in law.generator])
+        case laws.Empirical():
+            return law.replace(samples=[factor * sample for sample in law.samples])
+    return law.replace(mean=mean)
+
+
+def _in_own_form(part: Part, changes: dict[str, Any]) -> dict[str, Any]:
+    """The changes, with the keys that they outdate cleared, and with means carried into laws."""
+    for keys in (FAILURE_KEYS, REPAIR_KEYS) if isinstance(part, Reliability | Buffer) else ():
+        rate_key, mean_key, law_key = keys
+        changed = [key for key in keys if key in changes]
+        if len(changed) != 1 or changed == [law_key]:
+            continue
+        value, law = changes[changed[0]], getattr(part, law_key, None)
+        changes = {key: None for key in keys if getattr(part, key, None) is not None} | changes
+        if law is not None and value > 0:
+            changes[law_key] = stretched(law, value if changed == [mean_key] else 1 / value)
+            changes[rate_key] = changes[mean_key] = None
+    if isinstance(part, Device) and part.states and "rate" in changes:
+        factor = changes.pop("rate") / part.top_rate
+        changes["states"] = {state: factor * rate for state, rate in changes.get("states", part.states).items()}
+    return changes
+
+
+def with_values(whole: P, values: Mapping[Place, float]) -> P:
+    """A validated copy of a model, or of a part of one, with the numbers at these places changed."""
+    if () in values:
+        return values[()]  # type: ignore[return-value]
+    below: dict[Any, dict[Place, float]] = {}
+    for place, value in values.items():
+        below.setdefault(place[0], {})[place[1:]] = value
+    changed: Any
+    if isinstance(whole, Part):
+        changed = whole.replace(
+            **_in_own_form(whole, {key: with_values(getattr(whole, key), rest) for key, rest in below.items()})
+        )
+    elif isinstance(whole, tuple):
+        changed = tuple(with_values(item, below[i]) if i in below else item for i, item in enumerate(whole))
+    else:
+        entries: Any = whole or {}
+        changed = {**entries, **{key: with_values(entries.get(key), rest) for key, rest in below.items()}}
+    return changed

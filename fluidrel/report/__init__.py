@@ -1,0 +1,1 @@
+"""Pictures, the graph as text, and the report page."""

@@ -1,0 +1,131 @@
+"""Charts of results. Each function returns a matplotlib figure."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from fluidrel.errors import ModelError, suggest
+from fluidrel.model.line import Line
+from fluidrel.report.canvas import ACCENT, COLOURS, INK, PALE, literal, new_axes
+from fluidrel.result import LineResult
+from fluidrel.text import number
+
+if TYPE_CHECKING:
+    from fluidrel.design.sensitivities import SensitivityResult
+    from fluidrel.design.sweep_result import SweepResult
+
+_WIDTH = 9.0
+_MOST_CURVES = 10
+
+
+def _bars(names: Sequence[str], width: int = 40) -> tuple[Figure, Axes]:
+    if not names:
+        raise ModelError("this result has nothing to draw; solve a line with buffers, by a method other than 'triplet'")
+    figure, axes = new_axes(_WIDTH, 0.9 + 0.26 * len(names))
+    axes.set_yticks(range(len(names)), [literal(name, width) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.xaxis.set_major_formatter(PercentFormatter(1.0))
+    return figure, axes
+
+
+def plot_devices(result: LineResult) -> Figure:
+    """Each device's shares of time working, starved, blocked and down."""
+    figure, axes = _bars(list(result.devices))
+    left = np.zeros(len(result.devices))
+    for state, colour in COLOURS.items():
+        shares = [getattr(device, state) for device in result.devices.values()]
+        axes.barh(range(len(shares)), shares, left=left, color=colour, label=state)
+        left += shares
+    axes.set_xlim(0, 1)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def plot_buffers(result: LineResult, line: Line) -> Figure:
+    """Each buffer's mean level as a share of its capacity."""
+    figure, axes = _bars(list(result.buffers))
+    pairs = [
+        (found.mean_level, buffer.capacity) for found, buffer in zip(result.buffers.values(), line.buffers, strict=True)
+    ]
+    whole = axes.barh(range(len(pairs)), 1.0, color=PALE)
+    axes.barh(range(len(pairs)), [level / capacity if capacity else 0.0 for level, capacity in pairs], color=ACCENT)
+    axes.bar_label(
+        whole,
+        [f"{level:,.{0 if level >= 100 else 1 if level >= 1 else 2}f} of {number(size)}" for level, size in pairs],
+        padding=5,
+    )
+    axes.set_xlim(0, 1)
+    axes.set_xlabel("mean level as a share of capacity")
+    return figure
+
+
+def plot_improvements(result: "SensitivityResult", most: int = 10) -> Figure:
+    """The changes that would pay most."""
+    best = result.improvements[:most]
+    figure, axes = _bars([each.text.rpartition(": ")[0] for each in best], 64)
+    bars = axes.barh(range(len(best)), [each.gain for each in best], color=COLOURS["working"])
+    axes.bar_label(bars, [f"{each.gain:+.2%}" for each in best], padding=4)
+    axes.margins(x=0.12)
+    axes.set_xlabel(f"gain in {result.figure.replace('_', ' ')}")
+    return figure
+
+
+def plot_curve(
+    sizes: Sequence[float], values: Sequence[float], present: tuple[float, float], labels: tuple[str, str]
+) -> Figure:
+    """A figure against capacity, with the present design marked."""
+    figure, axes = new_axes(_WIDTH, 3.4)
+    axes.plot(sizes, values, color=ACCENT)
+    axes.plot(*present, "o", color=INK)
+    axes.annotate("now", present, xytext=(6, -12), textcoords="offset points")
+    axes.set(xlabel=labels[0], ylabel=labels[1])
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.grid(color=PALE)
+    return figure
+
+
+def plot_sweep(result: "SweepResult", figure: str | None = None) -> Figure:
+    """A figure against the first parameter, with a curve for each value of the others, or else as a map of two."""
+    name = figure or next(key for key in ("capability", "profit_rate", "mean_level") if key in result.figures)
+    if name not in result.figures:
+        raise ModelError(f"figure: unknown figure {name!r}; {suggest(name, result.figures)}")
+    (first, across), *others = result.parameters.items()
+    order = np.argsort(across)
+    across, values, label = across[order], result.figures[name][order], literal(name.replace("_", " "))
+    picture, axes = new_axes(7.5, 4.4)
+    axes.set_xlabel(literal(first))
+    if values[0].size <= _MOST_CURVES:
+        combinations = product(*([f"{other} = {x:g}" for x in axis] for other, axis in others))
+        curves = axes.plot(
+            across, values.reshape(len(across), -1), marker="o" * (len(across) <= 20) or None, markersize=3
+        )
+        if others:
+            axes.legend(curves, [literal(", ".join(words), 90) for words in combinations], frameon=False)
+        axes.set_ylabel(label)
+        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.grid(color=PALE)
+    elif len(others) == 1:
+        second, upward = others[0]
+        rows = np.argsort(upward)
+        mesh = axes.pcolormesh(across, upward[rows], values[:, rows].T, shading="nearest", rasterized=True)
+        picture.colorbar(mesh, label=label)
+        axes.set_ylabel(literal(second))
+        if _is_geometric(upward[rows]):
+            axes.set(yscale="log", ylim=(upward.min(), upward.max()))
+    else:
+        raise ModelError(
+            f"a plot shows two parameters, or up to {_MOST_CURVES} curves; sweep fewer values, or write CSV"
+        )
+    if _is_geometric(across):
+        axes.set(xscale="log", xlim=(across.min(), across.max()))
+    return picture
+
+
+def _is_geometric(axis: np.ndarray) -> bool:
+    return bool(len(axis) > 2 and axis[0] > 0 and axis[-1] >= 30 * axis[0] and np.median(axis) < axis[-1] / 4)

@@ -1,0 +1,133 @@
+"""A picture of a line: stations as boxes, buffers as tanks, and flow from left to right."""
+
+import textwrap
+
+import networkx as nx
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyBboxPatch, Rectangle
+
+from fluidrel.model.line import Line
+from fluidrel.report.canvas import ACCENT, COLOURS, INK, PALE, literal
+from fluidrel.result import LineResult
+from fluidrel.text import number
+
+Node = tuple[bool, int]
+"""Whether it is a buffer, and its index."""
+
+_COLUMNS = 12  # A longer line is continued in a new band below.
+_HALF_WIDTH = {False: 0.56, True: 0.15}
+_LANE = 1.25
+
+
+def _flow(line: Line) -> nx.DiGraph:
+    graph = nx.DiGraph()
+    for j, station in enumerate(line.layout.stations):
+        graph.add_node((False, j))
+        graph.add_edges_from(((True, b), (False, j)) for b in station.inputs)
+        graph.add_edges_from(((False, j), (True, b)) for b in station.outputs)
+    return graph
+
+
+def _grid(flow: nx.DiGraph) -> dict[Node, tuple[int, int]]:
+    """Each node's column and lane. A node's longest branch stays in its lane, and the others go below."""
+    sources, sinks = ([node for node, degree in degrees if not degree] for degrees in (flow.in_degree, flow.out_degree))
+    root = sources[0] if len(sources) < len(sinks) else sinks[0]
+    tree = nx.bfs_tree(flow.to_undirected(), root)
+    depth: dict[Node, int] = {}
+    for node in reversed(list(nx.topological_sort(tree))):
+        depth[node] = 1 + max((depth[child] for child in tree[node]), default=0)
+    places: dict[Node, tuple[int, int]] = {}
+    lowest: dict[int, int] = {}  # The last lane in use in each column.
+    waiting = [(root, 0, 0)]
+    while waiting:
+        node, column, lane = waiting.pop()
+        path = [(node, column)]
+        while children := sorted(tree[node], key=lambda child: -depth[child]):
+            column, node = column + (1 if flow.has_edge(node, children[0]) else -1), children[0]
+            if len(path) > 1 and column == path[-2][1]:  # The path turns back, and needs a new lane.
+                break
+            path.append((node, column))
+        lane = max(lane, *(lowest.get(c, -1) + 1 for _, c in path))
+        places.update({n: (c, lane) for n, c in path})
+        lowest.update({c: lane for _, c in path})
+        for n, c in path:
+            waiting += [
+                (child, c + (1 if flow.has_edge(n, child) else -1), lane) for child in tree[n] if child not in places
+            ]
+    return places
+
+
+def _positions(flow: nx.DiGraph) -> dict[Node, tuple[float, float, int]]:
+    """Each node's x, y and band."""
+    places = _grid(flow)
+    first = min(column for column, _ in places.values())
+    rows = sorted({((column - first) // _COLUMNS, lane) for column, lane in places.values()})
+    height = {row: -_LANE * k - 0.25 * row[0] for k, row in enumerate(rows)}
+    bands = {node: divmod(column - first, _COLUMNS) for node, (column, _) in places.items()}
+    return {node: (x, height[band, places[node][1]], band) for node, (band, x) in bands.items()}
+
+
+def _arrow(axes: Axes, start: tuple[float, float], end: tuple[float, float]) -> None:
+    style = {"arrowstyle": "-|>", "color": INK, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 8}
+    axes.annotate("", end, start, arrowprops=style, annotation_clip=False)
+
+
+def _wrapped(name: str, lines: int) -> list[str]:
+    parts = textwrap.wrap(name, 13) or [name]
+    return [literal(part, 13) for part in (*parts[: lines - 1], " ".join(parts[lines - 1 :])) if part]
+
+
+def _station(axes: Axes, x: float, y: float, names: list[str], result: LineResult | None) -> None:
+    half = _HALF_WIDTH[False]
+    axes.add_patch(
+        FancyBboxPatch(
+            (x - half, y - 0.34), 2 * half, 0.68, "round,pad=0,rounding_size=0.06", facecolor="white", edgecolor=INK
+        )
+    )
+    shown = names if len(names) <= 3 else [*names[:2], f"and {len(names) - 2} more"]
+    lines = _wrapped(names[0], 3) if len(names) == 1 else [literal(name, 13) for name in shown]
+    axes.text(x, y + 0.04, "\n".join(lines), ha="center", va="center", fontsize=7.5, color=INK)
+    left = x - half + 0.05
+    for state, colour in COLOURS.items() if result and result.devices else ():
+        width = (2 * half - 0.1) * sum(getattr(result.devices[name], state) for name in names if result) / len(names)
+        axes.add_patch(Rectangle((left, y - 0.3), width, 0.06, facecolor=colour))
+        left += width
+
+
+def _buffer(axes: Axes, x: float, y: float, name: str, capacity: float, result: LineResult | None) -> None:
+    half = _HALF_WIDTH[True]
+    share = result.buffers[name].mean_level / capacity if result and result.buffers and capacity else 0.0
+    for height, face, edge in ((1.0, PALE, "none"), (share, ACCENT, "none"), (1.0, "none", INK)):
+        axes.add_patch(
+            Rectangle((x - half, y - 0.24), 2 * half, 0.48 * height, facecolor=face, edgecolor=edge, linewidth=0.8)
+        )
+    axes.text(x, y + 0.29, number(float(f"{capacity:.4g}")), ha="center", va="bottom", fontsize=6.5, color=INK)
+    axes.text(x, y - 0.38, "\n".join(_wrapped(name, 2)), ha="center", va="top", fontsize=7, color=INK)
+
+
+def plot_line(line: Line, result: LineResult | None = None) -> Figure:
+    """The line's layout. With a result, tanks show their mean level, and boxes how their devices spend the time."""
+    flow = _flow(line)
+    positions = _positions(flow)
+    right, bottom = max(x for x, _, _ in positions.values()) + 1.0, min(y for _, y, _ in positions.values()) - 0.8
+    figure = Figure(figsize=(0.72 * (right + 1.0), 0.72 * (0.6 - bottom)))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(-1.0, right), ylim=(bottom, 0.6))
+    axes.set_axis_off()
+    for source, target in flow.edges:
+        (x, y, band), (to_x, to_y, to_band) = positions[source], positions[target]
+        start, end = (x + _HALF_WIDTH[source[0]], y), (to_x - _HALF_WIDTH[target[0]], to_y)
+        if band == to_band:
+            bend = (start[0] + end[0]) / 2 - 0.04
+            path = [start, (bend, y), (bend, to_y)]
+        else:
+            gap = max(height for _, height, at in positions.values() if at == to_band) + 0.65
+            path = [start, (right - 0.3, y), (right - 0.3, gap), (-0.85, gap), (-0.85, to_y)]
+        axes.plot(*zip(*path, strict=True), color=INK, linewidth=0.8)
+        _arrow(axes, path[-1], end)
+    for (is_buffer, index), (x, y, _) in positions.items():
+        if is_buffer:
+            _buffer(axes, x, y, line.layout.buffer_names[index], line.buffers[index].capacity, result)
+        else:
+            _station(axes, x, y, [line.devices[d].name for d in line.layout.stations[index].devices], result)
+    return figure

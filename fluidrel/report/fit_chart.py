@@ -1,0 +1,42 @@
+"""A picture of fitted laws beside the observed times."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fluidrel.fitting.results import FitResult
+from fluidrel.report.canvas import ACCENT, COLOURS, INK, PALE, literal
+from fluidrel.systems.transforms import survival
+
+_MOST_DEVICES = 24
+
+
+def plot_fit(result: FitResult) -> Figure:
+    """The share of times that last longer than each length: observed, fitted and exponential.
+
+    Of many devices, those with the most stops are shown.
+    """
+    devices = sorted(result.devices, key=lambda device: -device.stops)[:_MOST_DEVICES]
+    figure = Figure(figsize=(9, 0.3 + 2.8 * len(devices)), layout="constrained")
+    for device, row in zip(devices, figure.subplots(len(devices), 2, squeeze=False), strict=True):
+        for axes, key, law, times in zip(
+            row,
+            ("uptime", "downtime"),
+            (device.uptime, device.downtime),
+            (device.uptimes, device.downtimes),
+            strict=True,
+        ):
+            axes.set_title(f"{literal(device.name)}: {key}", fontsize=10)
+            if law is None:
+                continue
+            ordered = np.sort(times)
+            grid = np.geomspace(ordered[ordered > 0][0] / 1.5, ordered[-1] * 1.5, 400)
+            axes.loglog(
+                grid, 1 - np.searchsorted(ordered, grid, side="right") / len(ordered), color=INK, label="observed"
+            )
+            axes.loglog(grid, survival(law, grid), color=ACCENT, label=law.dist)
+            if law.dist != "exponential":
+                axes.loglog(grid, np.exp(-grid / law.mean), "--", color=COLOURS["down"], label="exponential")
+            axes.set(ylim=(0.5 / len(ordered), 1.3), xlabel=result.time_unit, ylabel="share that last longer")
+            axes.grid(color=PALE)
+            axes.legend(frameon=False, fontsize=8, loc="lower left")
+    return figure

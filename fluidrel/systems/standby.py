@@ -1,0 +1,113 @@
+"""Two units in cold standby, with rewards (Pandey).
+
+The process renews whenever a repair starts. Under a discount rate β, let N(β) be the worth of one such cycle and
+L(β) its discounted length. All that follows a renewal is then worth N / (β L). As β → 0 this is g / β + v, where
+g = N / L is the profit rate and v = (N′ − g L′) / L is the intercept of the long-horizon profit v + g t.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from fluidrel.errors import ModelError, suggest
+from fluidrel.frozen import FrozenDict
+from fluidrel.model.arguments import value
+from fluidrel.model.laws import Exponential
+from fluidrel.model.systems import Standby, TransitionRewards
+from fluidrel.result import Result, Rows
+from fluidrel.systems.transforms import discounted_time, discounted_time_slope
+from fluidrel.text import number
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class StandbyResult(Result):
+    """A solved `standby`.
+
+    The mappings are by starting state. "one_failed" is at the start of a repair. "both_failed" is there only for
+    exponential repair, since otherwise the future depends on how long the repair has lasted.
+    """
+
+    profit_rate: float
+    mttf: float
+    profit_intercept: Mapping[str, float]
+    discounted_profit: float | None = None
+    discounted_profit_by_state: Mapping[str, float] | None = None
+
+    def long_horizon_profit(self, horizon: float, start: str = "both_good") -> float:
+        """v + g t: the expected profit over a horizon that spans many repairs."""
+        if start not in self.profit_intercept:
+            raise ModelError(f"start: {start!r} is not defined for this model; {suggest(start, self.profit_intercept)}")
+        return self.profit_intercept[start] + self.profit_rate * value("horizon", horizon, zero=True)
+
+    def _headline(self) -> Rows:
+        mttf = f"{number(self.mttf)} {self.time_unit or ''}"
+        return [
+            *super()._headline(),
+            ["profit rate g", self._per_time(self.profit_rate)],
+            ["mean time to failure", mttf],
+        ]
+
+    def _tables(self) -> list[Rows]:
+        columns = {
+            "v in the profit v + g t": self.profit_intercept,
+            "discounted profit": self.discounted_profit_by_state,
+        }
+        shown = {title: column for title, column in columns.items() if column}
+        rows = [[state, *(number(column[state]) for column in shown.values())] for state in self.profit_intercept]
+        return [[["starting from", *shown], *rows]]
+
+
+def solve_standby(model: Standby) -> StandbyResult:
+    """Availability, mean time to failure and profits."""
+    failure, repair = 1 / model.device.uptime_law.mean, model.device.downtime_law
+    earning, reward = model.earning_rates, model.transition_rewards or TransitionRewards()
+    good = earning.both_good + failure * reward.first_failure
+
+    def cycle(covered: float, repairing: float, in_time: float, late: float, resting: float) -> tuple[float, float]:
+        """N and L, from the discounted times and chances in a cycle. Being linear, it gives derivatives too."""
+        worth = (earning.one_failed + failure * reward.system_failure) * covered + good * resting
+        worth += (
+            earning.both_failed * (repairing - covered) + reward.full_recovery * in_time + reward.system_recovery * late
+        )
+        return worth, repairing + resting
+
+    def discounted(rate: float) -> tuple[float, float, float, float, float]:
+        covered, repairing = (
+            discounted_time(repair, failure + rate),
+            discounted_time(repair, rate) if rate else repair.mean,
+        )
+        in_time = max(1 - (failure + rate) * covered, 0.0)  # The repair ends before the other unit fails.
+        return covered, repairing, in_time, (failure + rate) * covered - rate * repairing, in_time / (failure + rate)
+
+    covered, _, _, _, resting = plain = discounted(0.0)
+    worth, length = cycle(*plain)
+    gain = worth / length
+    slope = discounted_time_slope(repair, failure)
+    in_time_slope = -covered - failure * slope
+    square = repair.moments()[1] * repair.mean**2
+    worth_slope, length_slope = cycle(
+        slope, -square / 2, in_time_slope, -repair.mean - in_time_slope, (in_time_slope - resting) / failure
+    )
+    renewal = (worth_slope - gain * length_slope) / length
+    intercept = {"both_good": renewal + (good - gain) / failure, "one_failed": renewal}
+    if memoryless := isinstance(repair, Exponential):
+        intercept["both_failed"] = renewal + reward.system_recovery + (earning.both_failed - gain) * repair.mean
+
+    present = None
+    if rate := model.discount_rate:
+        worth_now, length_now = cycle(*discounted(rate))
+        renewal = worth_now / (rate * length_now)
+        present = FrozenDict({"both_good": (good + failure * renewal) / (failure + rate), "one_failed": renewal})
+        if memoryless:
+            failed = (earning.both_failed * repair.mean + reward.system_recovery + renewal) / (1 + rate * repair.mean)
+            present = FrozenDict(present, both_failed=failed)
+    return StandbyResult(
+        method="exact",
+        exact=True,
+        availability=min((covered + resting) / length, 1.0),
+        profit_rate=gain,
+        mttf=(1 + 1 / (failure * covered)) / failure,
+        profit_intercept=FrozenDict(intercept),
+        discounted_profit=present["both_good"] if present else None,
+        discounted_profit_by_state=present,
+        time_unit=model.time_unit,
+    )

@@ -1,0 +1,97 @@
+"""Pogorui's two systems with a storage, as fluid queues.
+
+`storage`: the level rises at fill_rate while the device is up and falls at drain_rate while it is down. The device's
+clock never stops.
+
+`bunker_line`: the level rises at fill_rate while the first device is up, and falls at rate while only the second is.
+A device wears at its full rate unless it has nothing to do: the first when the bunker is full and the second is
+down, the second when the bunker is empty and the first is down.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidrel.fluid.algebra import Floats
+from fluidrel.frozen import FrozenDict
+from fluidrel.levels import HasLevel
+from fluidrel.markov.chains import ALWAYS, RUNNING, count_mode_states, failure_chain
+from fluidrel.markov.graph import Flows, G, V
+from fluidrel.markov.system import System, check_size
+from fluidrel.model.systems import BunkerLine, Storage
+from fluidrel.result import Result, Rows
+from fluidrel.text import number, percent
+
+_REMEDY = "give its laws fewer phases"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class StorageResult(HasLevel, Result):
+    """A solved `storage` or `bunker_line`."""
+
+    capability: float
+    mean_level: float
+    empty: float
+    full: float
+
+    def _headline(self) -> Rows:
+        level = [["mean level", number(self.mean_level)], ["empty", percent(self.empty)], ["full", percent(self.full)]]
+        return [*super()._headline(), ["capability", self._per_time(self.capability)], *level]
+
+
+class Delivering(NamedTuple):
+    """A system, and what it delivers in each subset and joint state."""
+
+    system: System
+    output: Floats
+    warnings: tuple[str, ...]
+
+
+def storage_system(model: Storage) -> Delivering:
+    """One device and its storage."""
+    from fluidrel.systems.close_fit import close_phases
+
+    check_size(count_mode_states(model.device.modes), _REMEDY)
+    chain = failure_chain("device", model.device.modes, 1.0, ALWAYS, lambda key, law: close_phases(law))
+    up = np.array(chain.up) > 0
+    flows = Flows(np.where(up, model.fill_rate, -model.drain_rate), np.ones((3, len(up), 1, 3)))
+    output = np.tile(np.where(up, model.rate, model.drain_rate), (3, 1))
+    output[G, ~up] = 0.0
+    return Delivering(System.of([chain], flows, model.capacity), output, chain.warnings)
+
+
+def bunker_system(model: BunkerLine) -> Delivering:
+    """Two devices and their bunker."""
+    devices = {"upstream": model.upstream.modes, "downstream": model.downstream.modes}
+    check_size(count_mode_states(devices["upstream"]) * count_mode_states(devices["downstream"]), _REMEDY)
+    chains = [failure_chain(name, modes, 1.0, RUNNING) for name, modes in devices.items()]
+    first, second = (grid.ravel() > 0 for grid in np.meshgrid(chains[0].up, chains[1].up, indexing="ij"))
+    clocks = np.ones((3, len(first), 2, 3))
+    clocks[V, ~second, 0, RUNNING] = clocks[G, ~first, 1, RUNNING] = 0.0
+    flows = Flows(np.where(first, model.fill_rate, -model.rate * second), clocks)
+    output = np.tile(model.rate * second, (3, 1))
+    output[G, ~first] = 0.0
+    return Delivering(System.of(chains, flows, model.capacity), output, chains[0].warnings + chains[1].warnings)
+
+
+def solve_storage(model: Storage | BunkerLine) -> StorageResult:
+    """Solve either system."""
+    system, output, warnings = storage_system(model) if isinstance(model, Storage) else bunker_system(model)
+    points, subset = system.solve(), system.template.subset
+    probability, delivered = points.probability[0], output[subset, system.template.state]
+    if warnings:
+        warnings += ("with fitted laws the figures may be off by more than 0.5%, most of all for a nearly fixed time",)
+    return StorageResult(
+        method="exact",
+        exact=not warnings,
+        availability=min(float(probability[delivered > 0].sum()), 1.0),
+        capability=float(probability @ delivered),
+        mean_level=float(points.mean_level[0]),
+        empty=float(probability[subset == G].sum()),
+        full=float(probability[subset == V].sum()),
+        warnings=warnings,
+        diagnostics=FrozenDict(system.diagnostics(points)),
+        time_unit=model.time_unit,
+        _law=system.level_law(),
+    )

@@ -1,0 +1,36 @@
+"""A cell with a time reserve (Obzherin, Sidorov and Fedorenko).
+
+In each cycle the cell works for its uptime, and then for the shorter of its reserve and its repair. With exponential
+times this is the paper's (7): availability = (μ + λ (1 − E exp(−μ × reserve))) / (μ + λ).
+"""
+
+from dataclasses import dataclass
+
+from fluidrel.model.systems import TimeReserve
+from fluidrel.result import Result, Rows
+from fluidrel.systems.transforms import mean_of_shorter
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class TimeReserveResult(Result):
+    """A solved `time_reserve`."""
+
+    capability: float
+
+    def _headline(self) -> Rows:
+        return [*super()._headline(), ["capability", self._per_time(self.capability)]]
+
+
+def solve_time_reserve(model: TimeReserve) -> TimeReserveResult:
+    """The cell's availability and capability, for any laws."""
+    availability = 1.0
+    if model.device.fails:
+        up, repair = model.device.uptime_law.mean, model.device.downtime_law
+        availability = min((up + mean_of_shorter(model.reserve, repair)) / (up + repair.mean), 1.0)
+    return TimeReserveResult(
+        method="exact",
+        exact=True,
+        availability=availability,
+        capability=model.rate * availability,
+        time_unit=model.time_unit,
+    )
