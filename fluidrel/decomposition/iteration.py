@@ -17,7 +17,7 @@ import numpy as np
 
 from fluidrel.decomposition.anderson import Anderson
 from fluidrel.decomposition.network import Network
-from fluidrel.decomposition.reports import FLOW, MASS, PACE
+from fluidrel.decomposition.reports import COLUMNS, FAR, FLOW, MASS, NEAR, PACE, STOP
 from fluidrel.decomposition.sweeps import SWEEP
 from fluidrel.decomposition.walks import flows_alone, loads, outward
 from fluidrel.errors import SolverError
@@ -30,8 +30,8 @@ ACCEPTABLE = 1e-4
 """The same for the longest lines, and where progress stops. It is still far below the method's own error."""
 
 _PATIENCE = 7  # Sweeps that may pass without the change being halved.
-_AVERAGED = 6
-_ROUNDS = 16
+_AVERAGED, _REFINEMENTS = 6, 8
+_ROUNDS, _RESTARTS = 16, 3
 _SCOUTING_PASSES = 6
 _AGREEMENT = 0.005  # Held paces are good enough if the flows through every station agree this well.
 
@@ -63,7 +63,7 @@ class _Iteration:
 
     def _solve(self, order: list[int] | np.ndarray) -> None:
         self.stale[:] = np.inf
-        self.kernel(self.network, self.reports, self.figures, self.stale, np.array(order, np.int64), 0.0, (1.0, 1.0))
+        self.kernel(self.network, self.reports, self.figures, self.stale, np.array(order, np.int64), 0.0, False, 1.0)
 
     def _spread(self, root: int, keep: np.ndarray) -> None:
         """Solve outward from a station as if nothing further out held the line back, but for the part to `keep`."""
@@ -101,26 +101,24 @@ class _Iteration:
         flow = np.log(self._usage()[1]) - self.load
         self._spread(int(flow.argmin()), flow <= flow.min() + kept * np.ptp(flow))
 
-    def _sweep(self, pace_gain: float) -> Floats:
-        before, gains = self.reports[..., (MASS, PACE)], (pace_gain, self.gain)
-        self.kernel(
-            self.network, self.reports, self.figures, self.stale, self.order, self.gain * self.tolerance / 10, gains
-        )
+    def _sweep(self, hold_pace: bool) -> Floats:
+        before, threshold = self.reports[..., (MASS, PACE)], self.gain * self.tolerance / 10
+        self.kernel(self.network, self.reports, self.figures, self.stale, self.order, threshold, hold_pace, self.gain)
         step = self.reports[..., (MASS, PACE)] - before
         self.sweeps, self.residual = self.sweeps + 1, float(np.abs(step).max()) / self.gain
         if not math.isfinite(self.residual):
             raise SolverError("the decomposition met numbers out of range; use method 'simulation'")
         return step
 
-    def _settle(self, pace_gain: float, patience: int, accelerate: bool = True) -> bool:
+    def _settle(self, hold_pace: bool, patience: int, accelerate: bool = True) -> bool:
         """Sweep until converged, or until progress stops."""
         anderson, best, waited = Anderson(), math.inf, 0
         self.stale[:] = np.inf
         while True:
-            step = self._sweep(pace_gain)
+            step = self._sweep(hold_pace)
             best, waited = (self.residual, 0) if self.residual < best / 2 else (best, waited + 1)
             if self.residual <= self.tolerance or waited >= patience:
-                self.smooth = pace_gain == 1 and self.residual <= self.tolerance
+                self.smooth = not hold_pace and self.residual <= self.tolerance
                 return self.residual <= ACCEPTABLE
             if accelerate:
                 move = anderson.correction(self.reports, step)
@@ -129,31 +127,58 @@ class _Iteration:
                 by_station = np.maximum.reduceat(moved, self.network.link_start[:-1])
                 self.stale += np.bincount(self.network.buffer, by_station[self.network.station])
 
+    def _average_paces(self) -> None:
+        """Set each pace to its mean over some sweeps, weighted by how much its buffer was NEAR in each."""
+        near, sums = self.reports[:, :, :STOP, NEAR], np.zeros((*self.reports.shape[:2], 1, COLUMNS))
+        for _ in range(_AVERAGED):
+            self.stale[:] = np.inf
+            self._sweep(False)
+            sums += near.sum(axis=2, keepdims=True)
+        near[..., PACE] = near[..., MASS] * sums[..., PACE] / sums[..., MASS]
+
+    def _disagreement(self) -> float:
+        least, most = self._usage()
+        return float((most - least).max())
+
+    def _refine_paces(self) -> None:
+        """Move held paces toward those that the buffers now find, and end at the best fixed point on the way."""
+        best = self._disagreement(), self.reports.copy(), self.figures.copy(), self.residual
+        near = self.reports[:, :, :STOP, NEAR]
+        for k in range(_REFINEMENTS):
+            if best[0] < _AGREEMENT:
+                break
+            unhindered = near[:, :, FAR : FAR + 1]
+            held, found = (unhindered[..., column] / unhindered[..., MASS] for column in (PACE, FLOW))
+            # A buffer that is seldom NEAR knows little about its pace.
+            trust = unhindered[..., MASS] / (unhindered[..., MASS] + _AGREEMENT) / (1.2 + k / 3)
+            near[..., PACE] = near[..., MASS] * (held + trust * (found - held))
+            if self._settle(True, _PATIENCE) and self._disagreement() < best[0]:
+                best = self._disagreement(), self.reports.copy(), self.figures.copy(), self.residual
+        _, self.reports, self.figures, self.residual = best
+
     def _is_creeping(self) -> bool:
         """Whether plain sweeps keep going one way, and do not swing."""
-        steps = np.array([self._sweep(0.0).ravel() for _ in range(4)][1:])
+        steps = np.array([self._sweep(True).ravel() for _ in range(4)][1:])
         return bool(np.linalg.norm(steps.sum(axis=0)) > 0.9 * np.linalg.norm(steps, axis=1).sum())
 
     def run(self) -> bool:
         """Whether the fixed point was found."""
-        if self._settle(1.0, _PATIENCE):
+        if self._settle(False, _PATIENCE):
             return True
-        restarts = held = 0
+        restarts = 0
         for round_ in range(_ROUNDS):
-            for k in range(_AVERAGED):
-                self._sweep(1 / (k + 2))
+            self._average_paces()
             patience = _PATIENCE + 3 * round_
-            if self._settle(0.0, patience) or (self.gain < 1 and self._settle(0.0, 3 * patience, accelerate=False)):
-                least, most = self._usage()
-                held += 1
-                if held == 3 or (most - least).max() < _AGREEMENT or self._settle(1.0, _PATIENCE):
-                    return True
-            elif not self._is_creeping():
-                self.gain = max(self.gain / 2, 1 / 16)
-            elif (restarts := restarts + 1) <= 3:
+            if self._settle(True, patience) or (self.gain < 1 and self._settle(True, 3 * patience, accelerate=False)):
+                self._refine_paces()
+                return True
+            if restarts < _RESTARTS and self._is_creeping():
+                restarts += 1
                 self._restart(1 / 3)
-                if self._settle(1.0, _PATIENCE):
+                if self._settle(False, _PATIENCE):
                     return True
+            else:
+                self.gain = max(self.gain / 2, 1 / 16)
         return False
 
 

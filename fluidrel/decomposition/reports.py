@@ -103,44 +103,49 @@ def _share(report: Floats, s: int, others: int, condition: int) -> float:
 
 
 @leaf
-def _joint(first: Floats, second: Floats, s: int, outer: int, joint: Floats) -> None:
-    """The joint law of two buffers' conditions, from the law of each given the other."""
-    for a in range(3):  # First the chain that draws each in turn, whose stationary law is that of the first.
-        for again in range(3):
-            joint[a, again] = 0.0
-            for b in range(3):
-                joint[a, again] += _share(second, s, max(outer, a), b) * _share(first, s, max(outer, b), again)
-    j = joint
-    law = (
-        j[1, 0] * j[2, 0] + j[1, 2] * j[2, 0] + j[2, 1] * j[1, 0],
-        j[0, 1] * j[2, 1] + j[0, 2] * j[2, 1] + j[2, 0] * j[0, 1],
-        j[0, 2] * j[1, 2] + j[0, 1] * j[1, 2] + j[1, 0] * j[0, 2],
-    )
-    total = law[0] + law[1] + law[2]
-    for b in range(3):
-        other = 0.0
-        for a in range(3):
-            joint[a, b] = law[a] / total * _share(second, s, max(outer, a), b) / 2
-            other += joint[a, b]
-        for a in range(3):
-            joint[a, b] += other * _share(first, s, max(outer, b), a)
+def _joint_if_free(first: Floats, second: Floats, s: int, joint: Floats) -> None:
+    """The probability of each pair of two buffers' conditions while the station's remaining buffers are FAR."""
+    joint[FAR, FAR] = (first[s, FAR, FAR, MASS] + second[s, FAR, FAR, MASS]) / 2
+    for a in (NEAR, STOP):
+        joint[a, FAR], joint[FAR, a] = first[s, FAR, a, MASS], second[s, FAR, a, MASS]
+    for a in (NEAR, STOP):
+        for b in (NEAR, STOP):  # Each report knows this pair only together with the remaining buffers.
+            one = first[s, b, a, MASS] * min(joint[FAR, b] / first[s, b, FAR, MASS], 1.0)
+            two = second[s, a, b, MASS] * min(joint[a, FAR] / second[s, a, FAR, MASS], 1.0)
+            joint[a, b] = math.sqrt(one * two)
+
+
+@leaf
+def _joint_if_held(first: Floats, second: Floats, s: int, outer: int, free: Floats, joint: Floats) -> None:
+    """The same while the remaining buffers are NEAR or STOP, when these two are all but independent."""
+    seen = explained = total = 0.0
+    for a in range(3):
+        seen += first[s, outer, a, MASS] + second[s, outer, a, MASS]
+        explained += free[a, outer] + free[outer, a]
+        for b in range(3):
+            joint[a, b] = _share(first, s, outer if a == STOP else max(outer, b), a)
+            joint[a, b] *= _share(second, s, outer if b == STOP else max(outer, a), b)
+            joint[a, b] *= 0.0 if a == b == STOP and outer != STOP else 1.0
+            total += joint[a, b]
+    for a in range(3):
+        for b in range(3):
+            joint[a, b] *= max(seen - explained, 0.01 * seen) / 2 / total
 
 
 @kernel
 def combine(first: Floats, second: Floats, states: int) -> Floats:
     """Two buffers of one station as a single one, whose condition is the worse of theirs."""
-    both, joint = np.zeros(first.shape), np.empty((3, 3))
+    both, joints = np.zeros(first.shape), np.empty((3, 3, 3))
     for s in range(states):
         paces = (near_pace(first, s), near_pace(second, s))
+        _joint_if_free(first, second, s, joints[FAR])
         for outer in range(3):
-            _joint(first, second, s, outer, joint)
-            total = 0.0
-            for a in range(3):
-                total += (first[s, outer, a, MASS] + second[s, outer, a, MASS]) / 2
+            if outer != FAR:
+                _joint_if_held(first, second, s, outer, joints[FAR], joints[outer])
             for a in range(3):
                 for b in range(3):
                     one, two = first[s, max(outer, b), a], second[s, max(outer, a), b]
-                    mass, into = total * joint[a, b], both[s, outer, max(a, b)]
+                    mass, into = joints[outer, a, b], both[s, outer, max(a, b)]
                     into[MASS] += mass
                     into[PACE] += mass * min(paces[0] if a == NEAR else 1.0, paces[1] if b == NEAR else 1.0)
                     for column in (WAIT, WAIT2):

@@ -24,11 +24,11 @@ def _write_figures(block: Block, figures: Floats) -> None:
 
 
 @leaf
-def _accept(before: Floats, report: Floats, states: int, pace_gain: float, gain: float) -> float:
-    """Let the pace, and then the whole report, move only by its gain. Returns the largest change in MASS or PACE."""
+def _accept(before: Floats, report: Floats, states: int, hold_pace: bool, gain: float) -> float:
+    """Keep the old pace if it is held, and let the report move only by `gain`. Returns the largest change."""
     largest = 0.0
     for s in range(states):
-        pace = pace_gain * near_pace(report, s) + (1 - pace_gain) * near_pace(before, s)
+        pace = near_pace(before if hold_pace else report, s)
         for others in (FAR, NEAR):
             report[s, others, NEAR, PACE] = pace * report[s, others, NEAR, MASS]
         for others in range(3):
@@ -47,7 +47,8 @@ def _sweep(
     stale: Floats,
     order: Ints,
     threshold: float,
-    gains: tuple[float, float],
+    hold_pace: bool,
+    gain: float,
 ) -> int:
     """Solve the buffers in this order, and return how many were solved.
 
@@ -76,8 +77,8 @@ def _sweep(
                 states, before = network.states[station], report.copy()
                 write_report(report, network.top[link, :states], position, table, block.mass[end], end, far, near)
                 fill_gaps(report, states)
-                change = _accept(before, report, states, gains[0], gains[1])
-                lag += change * (0 < gains[0] < 1 or gains[1] < 1)  # A report that was held back is not final.
+                change = _accept(before, report, states, hold_pace, gain)
+                lag += change * (gain < 1)  # A report that was held back is not final.
                 for other in range(network.link_start[station], network.link_start[station + 1]):
                     stale[network.buffer[other]] += change
         stale[b] = lag

@@ -119,7 +119,7 @@ def _fit_devices(log: Log, shifts: Sequence[str], unit: float, keep: bool) -> tu
             stops = union(*spans)
             uptimes = _uptimes(stops, union(start[others], end[others]), calendar)
             begins, finishes = np.unique(spans, axis=1) if keep else stops  # A row given twice is always merged.
-            downtimes = np.maximum((finishes - begins).round(4), 1e-4)
+            downtimes = _downtimes(begins, finishes, calendar)
             overlapping += len(downtimes) - len(stops[0])
             merged += len(failures) - len(downtimes)
             devices.append(_fit_device(name, uptimes / unit, downtimes / unit, log.warnings))
@@ -138,6 +138,16 @@ def _fit_devices(log: Log, shifts: Sequence[str], unit: float, keep: bool) -> tu
         counts = "; ".join(f"{count:,}: {reason}" for reason, count in (+log.dropped).items())
         raise ModelError(f"no stop is left to fit, as every row was dropped ({counts}); check the columns and filters")
     return devices, merged
+
+
+def _downtimes(starts: Floats, ends: Floats, calendar: Calendar) -> Floats:
+    """The lengths of stops, without the nights and days off that they span."""
+    lengths = ends - starts
+    if not calendar.given:
+        first, last = (np.searchsorted(calendar.starts, times, side="right") for times in (starts, ends))
+        worked = time_within(calendar.starts, calendar.ends, ends) - time_within(calendar.starts, calendar.ends, starts)
+        lengths = np.where(last > first, worked, lengths)
+    return np.maximum(lengths.round(4), 1e-4)
 
 
 def _uptimes(stops: tuple[Floats, Floats], pauses: tuple[Floats, Floats], calendar: Calendar) -> Floats:

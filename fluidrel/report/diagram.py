@@ -15,7 +15,7 @@ from fluidrel.text import number
 Node = tuple[bool, int]
 """Whether it is a buffer, and its index."""
 
-_COLUMNS = 12  # A longer line is continued in a new band below.
+_COLUMNS, _MOST_COLUMNS = 12, 17  # A line longer than the second is continued in bands as wide as the first.
 _HALF_WIDTH = {False: 0.56, True: 0.15}
 _LANE = 1.25
 
@@ -50,7 +50,7 @@ def _grid(flow: nx.DiGraph) -> dict[Node, tuple[int, int]]:
             path.append((node, column))
         lane = max(lane, *(lowest.get(c, -1) + 1 for _, c in path))
         places.update({n: (c, lane) for n, c in path})
-        lowest.update({c: lane for _, c in path})
+        lowest.update({c + step: max(lane, lowest.get(c + step, 0)) for _, c in path for step in (-1, 0, 1)})
         for n, c in path:
             waiting += [
                 (child, c + (1 if flow.has_edge(n, child) else -1), lane) for child in tree[n] if child not in places
@@ -62,9 +62,10 @@ def _positions(flow: nx.DiGraph) -> dict[Node, tuple[float, float, int]]:
     """Each node's x, y and band."""
     places = _grid(flow)
     first = min(column for column, _ in places.values())
-    rows = sorted({((column - first) // _COLUMNS, lane) for column, lane in places.values()})
+    width = _COLUMNS if max(column for column, _ in places.values()) - first >= _MOST_COLUMNS else _MOST_COLUMNS
+    rows = sorted({((column - first) // width, lane) for column, lane in places.values()})
     height = {row: -_LANE * k - 0.25 * row[0] for k, row in enumerate(rows)}
-    bands = {node: divmod(column - first, _COLUMNS) for node, (column, _) in places.items()}
+    bands = {node: divmod(column - first, width) for node, (column, _) in places.items()}
     return {node: (x, height[band, places[node][1]], band) for node, (band, x) in bands.items()}
 
 
@@ -87,7 +88,7 @@ def _station(axes: Axes, x: float, y: float, names: list[str], result: LineResul
     )
     shown = names if len(names) <= 3 else [*names[:2], f"and {len(names) - 2} more"]
     lines = _wrapped(names[0], 3) if len(names) == 1 else [literal(name, 13) for name in shown]
-    axes.text(x, y + 0.04, "\n".join(lines), ha="center", va="center", fontsize=7.5, color=INK)
+    axes.text(x, y + 0.04, "\n".join(lines), ha="center", va="center", fontsize=7, color=INK)
     left = x - half + 0.05
     for state, colour in COLOURS.items() if result and result.devices else ():
         width = (2 * half - 0.1) * sum(getattr(result.devices[name], state) for name in names if result) / len(names)

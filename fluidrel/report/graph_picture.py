@@ -73,7 +73,8 @@ def plot_graph(graph: nx.DiGraph) -> Figure:
         )
         if data["kind"] != "limiting" and graph.number_of_edges() <= _MOST_LABELS:
             along = end - start
-            x, y = start + 0.4 * along + 0.48 * _BEND * np.array([along[1], -along[0]])
+            share = 0.4 if data["kind"] == "internal" else 0.2
+            x, y = start + share * along + 2 * share * (1 - share) * _BEND * np.array([along[1], -along[0]])
             box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6, "alpha": 0.85}
             axes.text(x, y, data["symbol"], fontsize=7.5, ha="center", va="center", color=colour, bbox=box)
     for node, (x, y) in places.items():
