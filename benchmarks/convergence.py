@@ -24,8 +24,8 @@ def main():
         result.to_dict() for result in Parallel(-1)(delayed(attempt)(seed) for seed in range(5, COUNT)) if result
     ]
     sweeps = sorted(result["diagnostics"].get("iterations", 0) for result in results)
-    doubted = sum(any("disagree" in warning for warning in result["warnings"]) for result in results)
-    print(f"{len(results):,} of {COUNT:,} converged, {doubted} of them with a warning that flows disagree")
+    doubted = sum(any("replaced by a fit" not in warning for warning in result["warnings"]) for result in results)
+    print(f"{len(results):,} of {COUNT:,} converged, {doubted} of them with a warning")
     print(
         f"sweeps: median {statistics.median(sweeps):.0f}, 99th percentile {sweeps[len(sweeps) * 99 // 100]}, "
         f"most {sweeps[-1]}"

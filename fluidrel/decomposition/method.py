@@ -10,9 +10,10 @@ import numpy as np
 
 from fluidrel.decomposition.availability import line_availability
 from fluidrel.decomposition.balance import balancing_scales
-from fluidrel.decomposition.iteration import FixedPoint, converge
+from fluidrel.decomposition.iteration import ACCEPTABLE, converge
 from fluidrel.decomposition.network import Network, Prepared, prepare
 from fluidrel.decomposition.reports import FLOW, MASS, MOVING, STOP
+from fluidrel.decomposition.state import FixedPoint
 from fluidrel.decomposition.walks import flows_alone
 from fluidrel.errors import SolverError
 from fluidrel.fluid.algebra import Floats
@@ -20,6 +21,7 @@ from fluidrel.frozen import FrozenDict
 from fluidrel.model.line import Line
 from fluidrel.result import BufferResult, DeviceResult, LineResult
 
+_LABORIOUS = 80  # Sweeps.
 _DOUBTFUL, _UNUSABLE = 0.03, 0.25  # Disagreement between two buffers about the flow through a station.
 
 
@@ -61,6 +63,16 @@ def line_result(line: Line, prepared: Prepared, point: FixedPoint) -> LineResult
     mass, flow, moving, scales, gaps = station_flows(network, reports)
     warnings = [warning for model in prepared.models for warning in model.warnings]
     warnings += _doubts(line, network, gaps, scales)
+    if point.residual > ACCEPTABLE:
+        warnings.append(
+            "the flows settled but the levels did not, as happens between like bottlenecks; trust the throughputs, "
+            "but not the levels or the split between starved and blocked"
+        )
+    elif point.held and point.sweeps > _LABORIOUS:
+        warnings.append(
+            "the decomposition settled only with difficulty, and may be off by several percent; "
+            "check it with method 'simulation'"
+        )
 
     stopping = reports[:, :, :, STOP, MASS].sum(axis=(1, 2))
     blocking = reports[:, :, :STOP, STOP, MASS].sum(axis=(1, 2))  # Being starved as well counts as starved.

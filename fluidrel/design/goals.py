@@ -75,7 +75,7 @@ class Goals:
         if not self.integer:
             return best
         whole = rounded(space, best, self.budget if spend_all else min(best.sum() + 0.5, self.budget))
-        return polish(space, measure, whole, self.budget, resolution, spend_all)
+        return polish(space, measure, whole, self.budget, resolution * len(whole), spend_all)
 
     def _ladder(self) -> list[Floats]:
         """Starts from small buffers to large ones."""

@@ -6,6 +6,7 @@ small offset). Whole numbers come from rounding its answer and then moving singl
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import permutations
 
 import numpy as np
@@ -16,7 +17,10 @@ from fluidrel.fluid.algebra import Floats
 Measure = Callable[[Floats, bool], float]
 """A figure at some capacities. The flag says that the search has moved there, and is not just probing."""
 
-_STEP = 2e-3
+Limit = tuple[Callable[[Floats], float], Callable[[Floats], Floats]]
+"""A function of the coordinates that must not be negative, and its gradient."""
+
+_STEP = 0.01
 _MOST_STEPS = 40
 _MOVES_TRIED = 12
 
@@ -87,21 +91,40 @@ def _minimise(
     start: Floats,
     cost: Callable[[Floats], float],
     slope: Callable[[Floats], Floats],
-    constraints: list[dict[str, object]],
+    limit: Limit | None,
+    stretch: Floats,
     tolerance: float,
 ) -> Floats:
-    bounds = list(zip(space.coordinates(space.low), space.coordinates(space.high), strict=True))
-    options = {"maxiter": _MOST_STEPS, "ftol": tolerance}
-    found = optimize.minimize(
-        cost,
-        space.coordinates(start),
-        jac=slope,
-        method="SLSQP",
-        bounds=bounds,
-        constraints=constraints,
-        options=options,
+    """Minimise subject to limit ≥ 0. Along each coordinate, the cost's curvature is about 1 / stretch²."""
+    costs: list[float] = []
+
+    constraints = (
+        [{"type": "ineq", "fun": lambda y: limit[0](y * stretch), "jac": lambda y: limit[1](y * stretch) * stretch}]
+        if limit
+        else []
     )
-    return space.capacities(found.x)
+    seen = [space.coordinates(start) / stretch]
+
+    def step(y: Floats) -> None:
+        seen.append(y.copy())
+        costs.append(cost(y * stretch))
+        if len(costs) > 2 and np.ptp(costs[-3:]) < tolerance:
+            raise StopIteration
+
+    with suppress(StopIteration):
+        optimize.minimize(
+            lambda y: cost(y * stretch),
+            seen[0],
+            jac=lambda y: slope(y * stretch) * stretch,
+            method="SLSQP",
+            bounds=list(
+                zip(space.coordinates(space.low) / stretch, space.coordinates(space.high) / stretch, strict=True)
+            ),
+            constraints=constraints,
+            options={"maxiter": _MOST_STEPS, "ftol": tolerance / 5},
+            callback=step,
+        )
+    return space.capacities(seen[-1] * stretch)
 
 
 def maximise(space: Space, measure: Measure, start: Floats, budget: float, resolution: float) -> Floats:
@@ -110,26 +133,23 @@ def maximise(space: Space, measure: Measure, start: Floats, budget: float, resol
         return start
     function = _Function(space, measure)
     x = space.coordinates(start)
-    before, scale = function.value(x), float(np.abs(function.slope(x)).mean()) / 2
+    before, scale = function.value(x), float(np.abs(function.slope(x)).mean())
     if scale <= resolution / 100:
         return start
-    constraints: list[dict[str, object]] = []
+    limit: Limit | None = None
     if budget < math.inf:
         share = len(x) / budget
-        constraints.append(
-            {
-                "type": "ineq",
-                "fun": lambda x: share * (budget - space.capacities(x).sum()),
-                "jac": lambda x: -share * space.total_slope(x),
-            }
-        )
+        limit = lambda x: share * (budget - space.capacities(x).sum()), lambda x: -share * space.total_slope(x)
+    stretch = 1 / np.sqrt((np.abs(function.slope(x)) / scale + 1) / 2)
+    tolerance = min(resolution * len(x) / scale, 0.02)
     best = _minimise(
         space,
         start,
         lambda x: (before - function.value(x)) / scale,
         lambda x: -function.slope(x) / scale,
-        constraints,
-        min(resolution / scale, 1e-2),
+        limit,
+        stretch,
+        tolerance,
     )
     best = space.filled(best, budget) if best.sum() > budget else best
     return best if measure(best, True) >= before else start
@@ -143,13 +163,15 @@ def least_total(space: Space, measure: Measure, target: float, ample: Floats) ->
     function = _Function(space, measure)
     x = space.coordinates(start)
     size, scale = float(space.total_slope(x).mean()), float(np.abs(function.slope(x)).mean()) + 1e-12 * target
-    reached = {
-        "type": "ineq",
-        "fun": lambda x: (function.value(x) - target) / scale,
-        "jac": lambda x: function.slope(x) / scale,
-    }
+    reached = lambda x: (function.value(x) - target) / scale, lambda x: function.slope(x) / scale
     best = _minimise(
-        space, start, lambda x: space.capacities(x).sum() / size, lambda x: space.total_slope(x) / size, [reached], 1e-3
+        space,
+        start,
+        lambda x: space.capacities(x).sum() / size,
+        lambda x: space.total_slope(x) / size,
+        reached,
+        np.ones(len(x)),
+        1e-3 * len(x),
     )
     best = just_enough(space, measure, target, best, np.maximum(best, start))
     return best if best.sum() < start.sum() and measure(best, True) >= target else start

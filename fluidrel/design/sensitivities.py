@@ -170,7 +170,7 @@ def _evaluator(model: Model, base: Any, figure: str) -> tuple[Callable[[Any], fl
         from fluidrel.decomposition.nearby import Nearby
 
         nearby = Nearby(model)
-        if nearby.smooth and len(model.buffers) <= 100:
+        if nearby.smooth:
             return nearby.capability, _ITERATED_STEP, []
         rough = f"the decomposition is less precise than usual on this line, so derivatives are over ±{_ROUGH_STEP:.0%}"
         return nearby.capability, _ROUGH_STEP, [rough]
