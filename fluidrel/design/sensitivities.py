@@ -19,7 +19,7 @@ from fluidrel.result import Printable, Rows
 from fluidrel.text import number
 
 # Steps as a share of the value: for an exact figure, an iterated one, and an iterated one that is not smooth.
-_EXACT_STEP, _ITERATED_STEP, _ROUGH_STEP = 1e-5, 2e-3, 0.05
+_EXACT_STEP, _ITERATED_STEP, _ROUGH_STEP = 1e-5, 1e-3, 0.05
 _RANKED = 20
 _FIGURES = {"standby": ("profit_rate", "profit"), "fluid": ("mean_level", "mean level")}
 _WORDS = {  # For raising and for lowering a parameter.

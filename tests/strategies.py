@@ -1,0 +1,78 @@
+"""Random devices and lines for property-based tests."""
+
+from hypothesis import strategies as st
+
+import fluidrel as fr
+
+
+def spread(low, high):
+    return st.floats(0, 1).map(lambda share: low * (high / low) ** share)
+
+
+@st.composite
+def devices(draw, name):
+    device = {"name": name, "rate": draw(st.sampled_from([1.0, 0.5]) | spread(0.3, 3))}
+    device["wear"] = draw(st.sampled_from(["operation", "running", "time"]))
+    up, down = draw(spread(10, 1000)), draw(spread(1, 50))
+    forms = [
+        {"mtbf": up, "mttr": down},
+        {"failure_modes": [{"name": "a", "mtbf": up, "mttr": down}, {"name": "b", "mtbf": 30, "mttr": 0.5}]},
+        {"uptime": {"dist": "erlang", "mean": up, "shape": 2}, "mttr": down},
+    ]
+    return device | draw(st.sampled_from(forms))
+
+
+@st.composite
+def one_buffer_lines(draw, capacities=None):
+    sides = [
+        [draw(devices(f"{side}{k}")) for k in range(draw(st.integers(1, most)))] for side, most in (("a", 2), ("b", 1))
+    ]
+    capacity = draw(st.just(0.0) | spread(1e-6, 1e12) | spread(1, 100) if capacities is None else capacities)
+    buffer = {"name": "B", "capacity": capacity, "upstream": [d["name"] for d in sides[0]], "downstream": ["b0"]}
+    buffer |= draw(st.sampled_from([{}, {"mtbf": 300, "mttr": 7}])) | draw(st.sampled_from([{}, {"ratios": {"b0": 2}}]))
+    return fr.parse({"devices": sides[0] + sides[1], "buffers": [buffer]})
+
+
+def reverse(line):
+    return line.replace(buffers=[b.replace(upstream=b.downstream, downstream=b.upstream) for b in line.buffers])
+
+
+def rescale(line, material=1.0, time=1.0):
+    """The same line in other units. `time` multiplies every duration."""
+
+    def scaled(data):
+        if isinstance(data, list):
+            return [scaled(item) for item in data]
+        if not isinstance(data, dict):
+            return data
+        factors = {"rate": material / time, "capacity": material, "failure_rate": 1 / time, "repair_rate": 1 / time}
+        factors |= dict.fromkeys(("mtbf", "mttr", "mean"), time)
+        return {key: value * factors[key] if key in factors else scaled(value) for key, value in data.items()}
+
+    return fr.parse(scaled(line.to_dict()))
+
+
+def series(*specs, capacity=10, **buffer):
+    """A serial line from (rate, mtbf, mttr) triples; (rate,) never fails."""
+    parts = []
+    for k, spec in enumerate(specs):
+        parts += [
+            fr.Device(name=f"M{k + 1}", **dict(zip(("rate", "mtbf", "mttr"), spec, strict=False))),
+            fr.Buffer(capacity=capacity, **buffer),
+        ]
+    return fr.Line.series(*parts[:-1])
+
+
+def assert_balanced(line, result, tolerance=1e-9):
+    """Every buffer gives out what it takes in, and every device's shares of time sum to 1."""
+    for buffer in line.buffers:
+        into, out = (
+            sum(result.devices[d].throughput * buffer.ratio(d) for d in side)
+            for side in (buffer.upstream, buffer.downstream)
+        )
+        assert abs(into - out) <= tolerance * into
+        assert 0 <= result.buffers[buffer.name].mean_level <= buffer.capacity * (1 + 1e-12)
+    for device in result.devices.values():
+        shares = (device.working, device.starved, device.blocked, device.down)
+        assert min(shares) >= 0
+        assert abs(sum(shares) - 1) < 1e-9

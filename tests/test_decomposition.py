@@ -1,0 +1,137 @@
+import statistics
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+import fluidrel as fr
+from benchmarks.lines import FAMILIES, awkward_line, family_line
+from fluidrel.decomposition.method import decompose
+from tests.cases import case_name, cases
+from tests.strategies import assert_balanced, one_buffer_lines, rescale, reverse, series, spread
+
+lines = st.builds(family_line, st.sampled_from(FAMILIES), st.integers(4, 8), st.integers(0, 99))
+
+
+def test_accuracy_on_the_simulated_reference():
+    errors, levels = {}, []
+    for case in cases("simulated"):
+        line, expected = fr.parse(case["model"]), case["expected"]
+        result = fr.solve(line)
+        errors.setdefault(case["family"], []).append(abs(result.capability / expected["capability"] - 1))
+        levels.append(
+            max(
+                abs(result.buffers[b.name].mean_level - expected["buffers"][b.name]["mean_level"]) / b.capacity
+                for b in line.buffers
+            )
+        )
+        assert result.availability == approx(expected["availability"], abs=0.02)
+    every = [error for family in errors.values() for error in family]
+    assert statistics.fmean(every) < 0.003
+    assert max(map(statistics.fmean, errors.values())) < 0.006
+    assert max(every) < 0.02
+    assert statistics.fmean(levels) < 0.04
+
+
+@pytest.mark.parametrize("case", cases("published"), ids=case_name)
+def test_published_lines(case):
+    throughput = fr.solve(fr.parse(case["model"])).devices["M1"].throughput
+    assert throughput == approx(case["expected"]["devices"]["M1"]["throughput"], rel=0.005)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_all_figures_are_near_the_simulators(family):
+    line = family_line(family, 6, 7)
+    result, truth = fr.solve(line), fr.simulate(line, 0.001, 1)
+    assert result.availability == approx(truth.availability, abs=0.02 if family == "disassembly" else 0.01)
+    for name, device in result.devices.items():
+        assert device.throughput == approx(truth.devices[name].throughput, rel=0.02)
+        for share in ("working", "starved", "blocked", "down"):
+            assert getattr(device, share) == approx(getattr(truth.devices[name], share), abs=0.015)
+    for name, buffer in result.buffers.items():
+        assert buffer.down == approx(truth.buffers[name].down, abs=0.002)
+
+
+# Each of the later ones needs one of the iteration's remedies, or has two rigid links at one station.
+@pytest.mark.parametrize("seed", [*range(40), 55, 73, 84, 164, 327, 334, 368, 584, 802, 1285, 1593, 1798])
+def test_awkward_lines_converge_and_conserve_flow(seed):
+    line = awkward_line(seed)
+    assert_balanced(line, fr.solve(line))
+
+
+@pytest.mark.parametrize("seed", [84, 327, 584, 684])
+def test_rigid_links_in_assemblies_and_parallel_stations(seed):
+    line = awkward_line(seed)
+    assert fr.solve(line).capability == approx(fr.simulate(line, 0.003, 1).capability, rel=0.015)
+
+
+@given(one_buffer_lines(spread(0.1, 1000)))
+def test_its_own_machinery_is_close_to_exact_on_one_buffer(line):
+    assert decompose(line).capability == approx(fr.solve(line).capability, rel=0.01)
+
+
+@given(lines)
+def test_a_reversed_line_makes_as_much(line):
+    forward, backward = fr.solve(line), fr.solve(reverse(line))
+    assert backward.devices["M1"].throughput == approx(forward.devices["M1"].throughput, rel=1e-3)
+
+
+@given(lines, st.sampled_from([1e-9, 1e9]), st.sampled_from([1e-9, 1e9]))
+def test_units_do_not_matter(line, material, time):
+    assert fr.solve(rescale(line, material, time)).capability == approx(
+        fr.solve(line).capability * material / time, rel=1e-5
+    )
+
+
+def test_the_limits_of_no_buffers_and_of_huge_ones():
+    specs = [(1, 100, 10), (1, 50, 2), (1, 200, 30), (1, 80, 4)]
+    assert fr.solve(series(*specs, capacity=0)).capability == approx(1 / (1 + 0.1 + 0.04 + 0.15 + 0.05), rel=1e-4)
+    huge = fr.solve(series(*specs, capacity=1e9))
+    assert huge.capability == approx(200 / 230, rel=1e-7)
+    assert [round(buffer.mean_level / 1e9) for buffer in huge.buffers.values()] == [1, 1, 0]
+
+
+def test_a_line_that_never_fails():
+    result = fr.solve(series((2,), (1,), (1,), (3,)))
+    assert result.capability == approx(1)
+    assert [buffer.mean_level for buffer in result.buffers.values()] == approx([10, 0, 0], abs=0.05)
+
+
+def test_it_is_repeatable_and_smooth_in_capacity():
+    line = family_line("unequal_speed", 8)
+    assert fr.solve(line) == fr.solve(line)
+    steps = np.diff(fr.sweep(line, {"B4.capacity": np.linspace(5, 40, 71)}).capability)
+    assert (steps > 0).all()
+    assert (np.diff(steps) < 1e-7).all()
+
+
+def test_nothing_jumps_where_rates_become_equal():
+    curve = fr.sweep(series(*[(1, 100, 10)] * 6), {"M3.rate": 1 + np.linspace(-0.01, 0.01, 41)}).capability
+    assert 0 < np.diff(curve).min() <= np.diff(curve).max() < 0.0005 * curve[0]
+
+
+def test_many_branches_and_many_parallel_devices():
+    devices = [
+        {"name": f"{kind}{k}", "rate": 0.2, "mtbf": 60 + 9 * k, "mttr": 4 + k} for kind in "ab" for k in range(6)
+    ]
+    devices += [{"name": f"p{k}", "rate": 0.004, "mtbf": 100, "mttr": 20} for k in range(300)]
+    buffers = [{"name": f"B{k}", "capacity": 2, "upstream": [f"a{k}"], "downstream": [f"b{k}"]} for k in range(6)]
+    buffers.append(
+        {
+            "name": "all",
+            "capacity": 6,
+            "upstream": [f"b{k}" for k in range(6)],
+            "downstream": [f"p{k}" for k in range(300)],
+        }
+    )
+    line = fr.parse({"devices": devices, "buffers": buffers})
+    assert fr.solve(line).capability == approx(fr.simulate(line, 0.002, 1).capability, rel=0.015)
+
+
+def test_without_convergence_it_raises_and_points_to_simulation(monkeypatch):
+    for name, value in (("TOLERANCE", -1.0), ("ACCEPTABLE", -1.0), ("_STEADY", -1.0), ("_ROUNDS", 1)):
+        monkeypatch.setattr(f"fluidrel.decomposition.iteration.{name}", value)
+    with pytest.raises(fr.SolverError, match=r"did not converge.*'simulation'"):
+        fr.solve(family_line("unequal_speed", 5))
