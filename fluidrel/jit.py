@@ -17,7 +17,7 @@ from typing import Any, Generic, TypeVar
 F = TypeVar("F", bound=Callable[..., Any])
 
 # How many calls of `solve`, and how many seconds, are interpreted: without a cache, and with one.
-_COLD, _WARM = (2, 10.0), (1, 0.5)
+_COLD, _WARM = (2, 4.0), (1, 0.5)
 _OPTIONS = {"error_model": "numpy"}
 
 _waiting: list[tuple[Callable[..., Any], Callable[..., Any], dict[str, Any]]] = []

@@ -188,3 +188,14 @@ def test_the_laws_go_into_a_new_model_in_its_own_unit(cli, tmp_path):
     rinser, filler, *_ = fr.load(tmp_path / "new.json").devices
     assert (rinser.mttr, filler.rate, filler.downtime.mean) == (8, 110, approx(found["mttr"] / 60))
     assert "lognormal" in (tmp_path / "fit.svg").read_text(encoding="utf-8")
+
+
+def test_a_machine_code_is_a_machine_and_its_spellings_are_one(tmp_path):
+    rows = "".join(f"{name},E7,2025-03-03 {8 + k}:00,5\n" for k, name in enumerate(["M1", "m1.", "M2", "M1"]))
+    result = fit(tmp_path, "Machine Code,Fault Code,Start,Minutes\n" + rows)
+    assert [(device.name, device.stops) for device in result.devices] == [("M1", 3), ("M2", 1)]
+
+
+def test_a_stop_that_ends_before_the_inferred_opening_does_not_count_the_night():
+    given, inferred = (fr.fit(MODELS / "stops.csv", shifts=shifts).devices[1] for shifts in ("Mon-Fri 6-22", ()))
+    assert inferred.mttr == approx(given.mttr, rel=0.01)

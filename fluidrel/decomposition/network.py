@@ -86,7 +86,8 @@ def prepare(line: Line) -> Prepared:
     top, lumps = np.zeros((len(tops), width)), np.zeros((len(tops), width, 4), np.int64)
     for link, j in enumerate(station):
         top[link, : len(tops[link])] = tops[link] * unit
-        lumps[link, : len(tops[link])] = _lumps(tuple((tops[link] > 0).tolist()), link_start[j + 1] - link_start[j] > 1)
+        has_others = bool(link_start[j + 1] - link_start[j] > 1)
+        lumps[link, : len(tops[link])] = _lumps(tuple((tops[link] > 0).tolist()), _brief_stop(models[j]), has_others)
     side_links = np.argsort(sides, kind="stable")
     side_start = np.searchsorted(np.sort(sides), np.arange(2 * len(line.buffers) + 1))
     shared = np.flatnonzero(np.diff(side_start) > 1)
@@ -134,14 +135,23 @@ def _typical_stop(owns: list[OwnChain], line: Line) -> float:
     return math.exp(np.average(np.log(durations), weights=costs)) if any(costs) else 0.0
 
 
+def _brief_stop(model: StationModel) -> int | None:
+    """The shortest stop of a lone device with several failure modes. Its other buffers barely move during it."""
+    (device, *others), own = [device for kind in model.kinds for device in kind], model.own
+    if others or len(device.modes) < 2:
+        return None
+    return int(np.argmax(own.moves.sum(axis=(0, 2)) * (own.tops[:, 0] == 0)))
+
+
 @lru_cache(maxsize=256)
-def _lumps(producing: tuple[bool, ...], has_others: bool) -> Ints:
-    """Only a producing state remembers the other buffers' condition, and all such states share their stops."""
+def _lumps(producing: tuple[bool, ...], brief: int | None, has_others: bool) -> Ints:
+    """Producing states remember the other buffers' condition and share their stops. Other states forget it, but
+    for a `brief` one, which remembers whether they were FAR."""
     numbers: dict[tuple[int, int], int] = {}
 
     def key(s: int, condition: int) -> tuple[int, int]:
         if not (has_others and producing[s]):
-            return s, 0
+            return s, int(has_others and s == brief and condition > 0)
         return (s if condition < 2 else -1), condition
 
     return np.array([[numbers.setdefault(key(s, c), len(numbers)) for c in range(4)] for s in range(len(producing))])

@@ -56,6 +56,10 @@ class _Values:
         return np.array(by_value, dtype)[np.array(self.codes, int)]
 
 
+def _machine_key(cell: Any) -> str:
+    return folded(cell).rstrip(".,;: ")
+
+
 class LogReader:
     """Reads the table once, column by column."""
 
@@ -184,14 +188,17 @@ class LogReader:
     def _machines(self, default: str) -> tuple[list[str], np.ndarray]:
         values = self.values.get("machine")
         if values is None or all(map(is_blank, values.index)):
+            self.assumptions.append(
+                "no column names the machine, so the log is one device; if one does, give --machine"
+            )
             return [default], np.zeros(len(self.row_numbers), int)
         spellings: dict[str, Counter[str]] = {}
         for cell, count in zip(values.index, np.bincount(values.codes).tolist(), strict=True):
             if not is_blank(cell):
-                spellings.setdefault(folded(cell), Counter())[text_of(cell)] += count
+                spellings.setdefault(_machine_key(cell), Counter())[text_of(cell)] += count
         index = {key: i for i, key in enumerate(sorted(spellings))}
         names = [spellings[key].most_common(1)[0][0] for key in index]
-        return names, values.spread([index.get(folded(cell), -1) for cell in values.index], int)
+        return names, values.spread([index.get(_machine_key(cell), -1) for cell in values.index], int)
 
     def _matches(self, pattern: re.Pattern[str], columns: Sequence[Column]) -> np.ndarray:
         found = np.zeros(len(self.row_numbers), bool)

@@ -25,6 +25,8 @@ _OPTIONS = ("machine", "date", "start", "end", "duration")
 def role_of(column: Column) -> str | None:
     """What a header suggests that its column holds."""
     words = set(column.words)
+    if words & _KEYWORDS["machine"] and words <= _KEYWORDS["machine"] | {"code", "id", "name", "no", "number"}:
+        return "machine"
     if words & _KEYWORDS["reason"]:
         return "reason"
     for role in ("start", "end"):

@@ -20,6 +20,7 @@ from fluidrel.limits import MAX_DEVICES, MAX_LOG_BYTES
 from fluidrel.model.quantities import SECONDS
 
 _CLEARLY_BETTER = 10.0  # In AIC.
+_LONG_STOP = 8 * 3600.0
 _FEW_STOPS, _FEW_A_DAY = 30, 8
 
 
@@ -123,6 +124,11 @@ def _fit_devices(log: Log, shifts: Sequence[str], unit: float, keep: bool) -> tu
             overlapping += len(downtimes) - len(stops[0])
             merged += len(failures) - len(downtimes)
             devices.append(_fit_device(name, uptimes / unit, downtimes / unit, log.warnings))
+            if calendar.by_day and downtimes.max() > _LONG_STOP:
+                log.warnings.append(
+                    f"{name}: a stop of {downtimes.max() / 3600:.0f} hours was counted whole, "
+                    "though it may span a night; if so, give --shift"
+                )
             days = len(stops[0]) - len(uptimes)
             if calendar.by_day and days > 1 and 0 < len(uptimes) < _FEW_A_DAY * days:
                 log.warnings.append(
@@ -144,7 +150,8 @@ def _downtimes(starts: Floats, ends: Floats, calendar: Calendar) -> Floats:
     """The lengths of stops, without the nights and days off that they span."""
     lengths = ends - starts
     if not calendar.given:
-        first, last = (np.searchsorted(calendar.starts, times, side="right") for times in (starts, ends))
+        breaks = (calendar.ends[:-1] + calendar.starts[1:]) / 2  # Hours read from a log are a little too narrow.
+        first, last = (np.searchsorted(breaks, times) for times in (starts, ends))
         worked = time_within(calendar.starts, calendar.ends, ends) - time_within(calendar.starts, calendar.ends, starts)
         lengths = np.where(last > first, worked, lengths)
     return np.maximum(lengths.round(4), 1e-4)

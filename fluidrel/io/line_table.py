@@ -156,6 +156,8 @@ class _LineTable:
     def line(self) -> Line:
         devices = tuple(self.device(row) for row in self.rows)
         line = Line(time_unit=self.time_unit, devices=devices, buffers=tuple(self.buffers()))
+        if perfect := [device.name for device in devices if not device.fails]:
+            warn(f"taken as never failing: {listing(perfect)}")
         assemblers = [
             devices[d].name for station in line.layout.stations if len(station.inputs) > 1 for d in station.devices
         ]
