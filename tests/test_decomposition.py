@@ -135,3 +135,10 @@ def test_without_convergence_it_raises_and_points_to_simulation(monkeypatch):
         monkeypatch.setattr(f"fluidrel.decomposition.iteration.{name}", value)
     with pytest.raises(fr.SolverError, match=r"did not converge.*'simulation'"):
         fr.solve(family_line("unequal_speed", 5))
+
+
+@pytest.mark.parametrize("law", [fr.Deterministic(mean=10), fr.Lognormal(mean=5, cv=3.5)], ids=["steady", "variable"])
+def test_laws_that_fit_poorly_say_so(law):
+    line = series(*[(1, 100, 10)] * 3)
+    line = line.replace(devices=[device.replace(mttr=None, downtime=law) for device in line.devices])
+    assert "several percent" in fr.solve(line).warnings[0]

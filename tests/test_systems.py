@@ -148,3 +148,8 @@ def test_standby_profits_match_the_markov_chain(stages):
     total = linalg.expm(500 * np.block([[generator, earning[:, None]], [np.zeros(len(earning) + 1)]]))[:-1, -1]
     assert result.discounted_profit_by_state == approx(dict(zip(starts, present, strict=False)), rel=1e-10)
     assert [result.long_horizon_profit(500, start) for start in starts] == approx(total[: len(starts)], rel=1e-9)
+
+
+def test_a_very_heavy_tail_is_fitted():
+    model = storage(5, uptime=fr.Weibull(mean=10, cv=1.1), downtime=fr.Lognormal(mean=4, cv=30))
+    assert 10 / 14 < fr.solve(model).availability < 0.8

@@ -12,6 +12,8 @@ from fluidrel.model.laws import Erlang, Exponential, Gamma, Hyperexponential, La
 FITTED_PHASES = 16
 """The most phases that a fit may take in the exact method."""
 
+_HEAVY_CV = 2.0  # Beyond this, moments say little about the bulk of a law.
+
 
 class Phases(NamedTuple):
     """A phase-type law."""
@@ -108,6 +110,10 @@ def describe_fit(owner: str, key: str, law: Law, fitted: Phases) -> str:
     """The warning that goes with a fit."""
     shared = ("its mean and shape", "only its mean", "two moments", "three moments")[fitted.matched or 0]
     count = len(fitted.initial)
-    return (
+    warning = (
         f"{owner}: the {law.dist} {key} was replaced by a fit of {count} phase{'s' * (count > 1)} that matches {shared}"
     )
+    if fitted.matched == 1 or (fitted.matched and law.moments()[1] > 1 + _HEAVY_CV**2):
+        shape = "steady" if fitted.matched == 1 and count > 1 else "variable"
+        warning += f"; with so {shape} a time the figures may be off by several percent, so check by simulation"
+    return warning

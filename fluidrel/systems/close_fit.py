@@ -34,8 +34,17 @@ def close_phases(law: Law) -> Phases:
     scaled = thresholds * order / means
     basis = means * special.gammainc(order + 1, scaled) + thresholds * special.gammaincc(order, scaled)
     exact_rows = 100 * np.array([np.ones_like(means), means])
-    shares, _ = optimize.nnls(np.vstack([basis, exact_rows]), np.append(limited, [100, 100]), maxiter=50 * len(means))
-    shares[shares * np.maximum(means, 1) < 1e-6] = 0
+    sizes = np.maximum(means, 1.0)  # Columns of one size keep the solver steady under a heavy tail.
+    try:
+        shares = (
+            optimize.nnls(
+                np.vstack([basis, exact_rows]) / sizes, np.append(limited, [100, 100]), maxiter=50 * len(means)
+            )[0]
+            / sizes
+        )
+    except RuntimeError:
+        return fit(law, _MOST_PHASES)
+    shares[shares * sizes < 1e-6] = 0
     means *= law.mean * shares.sum() / (shares @ means)
     return erlang_mixture(
         [(share, order, mean) for share, mean in zip(shares.tolist(), means.tolist(), strict=True)], 0
