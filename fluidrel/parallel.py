@@ -1,6 +1,8 @@
 """Running independent tasks on local cores or on a Dask cluster, with the same results in the same order."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import islice
 from typing import Any, Self, TypeVar
@@ -11,6 +13,7 @@ from fluidrel.model.arguments import whole
 T = TypeVar("T")
 
 _CONNECT_SECONDS = 5
+_BRIEF_THREADS = 4  # More would only queue for the interpreter lock.
 _TASKS_IN_FLIGHT = 256
 
 
@@ -22,6 +25,7 @@ class Workers(ExitStack):
         self._jobs = -1 if jobs is None else whole("jobs", jobs, 1, 4096)
         self._scheduler = scheduler
         self._client: Any = None
+        self._pool: ThreadPoolExecutor | None = None
 
     def __enter__(self) -> Self:
         if self._scheduler is not None:
@@ -42,6 +46,19 @@ class Workers(ExitStack):
 
             pool = Parallel(self._jobs, prefer="threads", return_as="generator")
             yield from pool(delayed(function)(*task) for task in tasks)
+
+    def map_briefly(self, function: Callable[..., T], tasks: list[tuple[Any, ...]]) -> list[T]:
+        """As `map`, for work of a few milliseconds in all, which joblib would spend waiting for its next poll."""
+        threads = min(self._jobs if self._jobs > 0 else os.cpu_count() or 1, _BRIEF_THREADS)
+        if self._client is not None or threads == 1:
+            return list(self.map(function, tasks, small=True))
+        self._pool = self._pool or self.enter_context(ThreadPoolExecutor(threads - 1))
+
+        def share(k: int) -> list[T]:
+            return [function(*task) for task in tasks[k * len(tasks) // threads : (k + 1) * len(tasks) // threads]]
+
+        others = self._pool.map(share, range(1, threads))
+        return share(0) + [result for results in others for result in results]
 
 
 def _connect(address: str) -> Any:

@@ -141,7 +141,7 @@ def _set_flow(world: World, b: int, now: float) -> None:
         _schedule(world, len(world.units) + b, time)
 
 
-@numba.njit(_nrt=False, error_model="numpy")
+@step
 def _react(world: World, root: int, now: float) -> None:
     """Work out the new flows after something has changed at station `root`."""
     count = negotiate(world, root)
@@ -154,7 +154,7 @@ def _react(world: World, root: int, now: float) -> None:
                 _set_flow(world, world.links[k].buffer, now)
 
 
-@numba.njit(_nrt=False, error_model="numpy")
+@step
 def _move_on(world: World, u: int, now: float, rng: np.random.Generator) -> None:
     """Take a unit whose clock has run out into its next state, and wind the clock."""
     unit, rows, numbers = world.units[u], world.rows, world.numbers
@@ -177,30 +177,37 @@ def _move_on(world: World, u: int, now: float, rng: np.random.Generator) -> None
 
 
 @step
-def _happen(world: World, timer: int, now: float, rng: np.random.Generator) -> None:
-    units = len(world.units)
-    if timer < units - len(world.buffers):
-        j = world.units[timer].station
-        _account_station(world, j, now)
-        _move_on(world, timer, now, rng)
-        _weigh(world, j)
-        _react(world, j, now)
-        return
-    b = timer - units if timer >= units else timer - units + len(world.buffers)
-    buffer = world.buffers[b]
-    _account_buffer(world, b, now)
-    if timer >= units:
+def _change_buffer(world: World, u: int, at_end: bool) -> tuple[int, int]:
+    """Unit u, a buffer, has reached an end, or else failed or been repaired. Returns the `sides` that must react."""
+    buffer = world.buffers[u - len(world.units) + len(world.buffers)]
+    if at_end:
         buffer.at, buffer.level = (FULL, buffer.capacity) if buffer.net > 0 else (EMPTY, 0.0)
         buffer.net = 0.0
-        _schedule(world, timer, math.inf)
-        _react(world, world.links[world.sides[buffer.first]].station, now)
-        return
-    _move_on(world, timer, now, rng)
-    for place in range(buffer.first, buffer.last):
-        world.stations[world.links[world.sides[place]].station].halts += 1 if world.units[timer].top == 0 else -1
+        _schedule(world, u + len(world.buffers), math.inf)
+    else:
+        for place in range(buffer.first, buffer.last):
+            world.stations[world.links[world.sides[place]].station].halts += 1 if world.units[u].top == 0 else -1
     # A buffer at an end ties all its stations together, so that one of them leads to the rest.
-    for place in range(buffer.first, buffer.last if buffer.at == BETWEEN else buffer.first + 1):
-        _react(world, world.links[world.sides[place]].station, now)
+    return buffer.first, buffer.last if buffer.at == BETWEEN else buffer.first + 1
+
+
+@step
+def _happen(world: World, timer: int, now: float, rng: np.random.Generator) -> None:
+    units = len(world.units)
+    u = timer if timer < units else timer - len(world.buffers)
+    j, first, last = world.units[u].station, 0, 1
+    if j >= 0:
+        _account_station(world, j, now)
+    else:
+        _account_buffer(world, u - units + len(world.buffers), now)
+    if timer < units:
+        _move_on(world, u, now, rng)
+    if j >= 0:
+        _weigh(world, j)
+    else:
+        first, last = _change_buffer(world, u, timer >= units)
+    for place in range(first, last):  # The only call, since it is inlined.
+        _react(world, j if j >= 0 else world.links[world.sides[place]].station, now)
 
 
 @step

@@ -16,7 +16,7 @@ COUNT = 24
 """How many there are. It does not depend on the machine, so that a seed gives the same figures everywhere."""
 
 _EVENTS_A_SLICE = 100_000  # For each replication, between looks at the time limit and at Ctrl-C.
-_EVENTS_FOR_THREADS = 8_000
+_EVENTS_FOR_JOBLIB = 30_000
 
 
 class Tally(NamedTuple):
@@ -103,7 +103,8 @@ class Replications:
 
     def _slice(self, period: float, periods: int) -> np.ndarray:
         tasks = [(replication, period, periods, False, self._moved) for replication in self._all]
-        done = list(self._workers.map(_advance, tasks, small=period * periods * self._event_rate < _EVENTS_FOR_THREADS))
+        brief = period * periods * self._event_rate < _EVENTS_FOR_JOBLIB
+        done = self._workers.map_briefly(_advance, tasks) if brief else list(self._workers.map(_advance, tasks))
         self._all, self._moved = [replication for replication, _, _ in done], False
         self.events += sum(events for _, _, events in done)
         self.clock += period * periods
