@@ -215,6 +215,6 @@ def polish(space: Space, measure: Measure, whole: Floats, budget: float, resolut
             allowed = (space.low <= trial).all() and (trial <= space.high).all() and trial.sum() <= budget + 1e-9
             if allowed and (found := measure(trial, False)) > best + resolution:
                 whole, best = trial, found
-        if best == before:
+        if best - before <= resolution * len(whole) / 2:  # Another round of probes would not be worth its time.
             return whole
         best = measure(whole, True)
