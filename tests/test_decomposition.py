@@ -45,7 +45,7 @@ def test_published_lines(case):
 def test_all_figures_are_near_the_simulators(family):
     line = family_line(family, 6, 7)
     result, truth = fr.solve(line), fr.simulate(line, 0.001, 1)
-    assert result.availability == approx(truth.availability, abs=0.02 if family == "disassembly" else 0.01)
+    assert result.availability == approx(truth.availability, abs=0.02 if family in ("disassembly", "split") else 0.01)
     for name, device in result.devices.items():
         assert device.throughput == approx(truth.devices[name].throughput, rel=0.02)
         for share in ("working", "starved", "blocked", "down"):

@@ -199,3 +199,10 @@ def test_a_machine_code_is_a_machine_and_its_spellings_are_one(tmp_path):
 def test_a_stop_that_ends_before_the_inferred_opening_does_not_count_the_night():
     given, inferred = (fr.fit(MODELS / "stops.csv", shifts=shifts).devices[1] for shifts in ("Mon-Fri 6-22", ()))
     assert inferred.mttr == approx(given.mttr, rel=0.01)
+
+
+def test_a_law_that_misses_the_longest_stops_says_so(tmp_path):
+    rng = np.random.default_rng(0)
+    minutes = rng.lognormal(0, 0.3, 2000) * np.where(np.arange(2000) % 100, 1, 50)
+    text = "start (min),duration (min)\n" + "".join(f"{200 * k},{length}\n" for k, length in enumerate(minutes))
+    assert any("misses the longest times" in warning for warning in fit(tmp_path, text).warnings)

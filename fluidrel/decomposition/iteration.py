@@ -134,7 +134,11 @@ def converge(network: Network, start: FixedPoint | None = None) -> FixedPoint:
     """Find the fixed point, from that of a like line if it is given."""
     iteration = _Iteration(State(network, start), _aim(network))
     if iteration.settle(False, _PATIENCE):
-        return iteration.point(False)
+        point = iteration.point(False)
+        for accelerate in (False, True):  # Near a corner, acceleration can stall just short of the aim.
+            if point.residual > iteration.tolerance and iteration.settle(False, _PATIENCE, accelerate):
+                point = min(point, iteration.point(False), key=lambda found: found.residual)
+        return point
     iteration.remedy()
     if iteration.best is None:
         raise SolverError(

@@ -25,6 +25,12 @@ class FixedPoint(NamedTuple):
     held: bool  # Whether paces were held, so that it depends a little on the way there.
 
 
+def _seconds_to_interpret(network: Network) -> float:
+    last = network.side_links[network.side_start[1:] - 1]  # A shared side's states are numbered by its last link.
+    states = 1 + np.maximum(network.lumps.max(axis=(1, 2)), network.pairs.max(axis=1, initial=0))[last]
+    return float(np.sum(0.05 + 3e-4 * (states[::2] * states[1::2]) ** 2.0))
+
+
 class State:
     """Buffers before the line's slowest part tend to be full, and those after it empty. Sweeps move that border
     only slowly, so the first one runs outward from the slowest part, and later ones run in and out."""
@@ -32,8 +38,7 @@ class State:
     def __init__(self, network: Network, start: FixedPoint | None) -> None:
         count = len(network.capacity)
         self.network, self.load, self.sweeps = network, loads(network), 0
-        log_states = np.bincount(network.buffer, np.log(network.lumps.max(axis=(1, 2)) + 1))
-        self._kernel = SWEEP.choose(float(np.sum(0.05 + 5e-4 * np.exp(2 * np.minimum(log_states, 5)))))
+        self._kernel = SWEEP.choose(_seconds_to_interpret(network))
         self.reports = network.free[network.station] if start is None else start.reports.copy()
         self.figures = np.zeros((count, 4)) if start is None else start.figures.copy()
         self.stale = np.full(count, np.inf)

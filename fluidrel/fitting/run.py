@@ -21,6 +21,7 @@ from fluidrel.model.quantities import SECONDS
 
 _CLEARLY_BETTER = 10.0  # In AIC.
 _LONG_STOP = 8 * 3600.0
+_WIDER = 1.5  # How many times the fitted law's cv the observed one may be.
 _FEW_STOPS, _FEW_A_DAY = 30, 8
 
 
@@ -182,6 +183,11 @@ def _fit_device(name: str, uptimes: Floats, downtimes: Floats, warnings: list[st
             warnings.append(
                 f"{name}: an exponential law fits its {key} badly (cv {_cv(times):.1f}, against 1), so the mean "
                 f"alone would misjudge buffers; use the {chosen.law.dist} law"
+            )
+        if chosen and chosen.aic and _cv(times) > _WIDER * (fitted := (chosen.law.moments()[1] - 1) ** 0.5):
+            warnings.append(
+                f"{name}: the best law for its {key} has cv {fitted:.1f} where {_cv(times):.1f} was observed, so it "
+                "misses the longest times; look at --plot, and consider an empirical law or a second failure mode"
             )
     return DeviceFit(
         name=name,
