@@ -71,12 +71,41 @@ def _normalise(side: Side) -> None:
 
 
 @kernel
+def _masses(report: Floats, lumps: Ints, states: int) -> Floats:
+    """MASS, without the details that neither this buffer nor the others can tell apart.
+
+    Each would only copy such a detail from the other, and it would drift with nothing to hold it. So conditions that
+    are merged on both sides are taken as independent, and two stops at once find the station as a single one does.
+    """
+    mass = np.empty((states, 3, 3))
+    once = twice = 0.0
+    for s in range(states):
+        for condition in range(3):
+            for others in range(3):
+                row = column = both = 0.0
+                for a in range(3):
+                    for b in range(3):
+                        if lumps[s, a] == lumps[s, condition] and lumps[s, b] == lumps[s, others]:
+                            both += report[s, a, b, MASS]
+                            row += report[s, a, b, MASS] * (a == condition)
+                            column += report[s, a, b, MASS] * (b == others)
+                mass[s, condition, others] = row / both * column
+        if lumps[s, NEAR] != lumps[s, STOP]:
+            once += mass[s, FAR, STOP] + mass[s, NEAR, STOP]
+            twice += mass[s, STOP, STOP]
+    for s in range(states):
+        if lumps[s, NEAR] != lumps[s, STOP]:
+            mass[s, STOP, STOP] = (mass[s, FAR, STOP] + mass[s, NEAR, STOP]) / once * twice
+    return mass
+
+
+@kernel
 def _station_side(network: Network, reports: Floats, link: int) -> Side:
     station = network.station[link]
     states, own, lumps = network.states[station], network.moves[station], network.lumps[link]
     report = _other_buffers(network, reports, link)
     mean, short, long = stop_law(report, states)
-    side = _blank(lumps.max() + 1, 3 * reports.shape[1])
+    mass, side = _masses(report, lumps, states), _blank(lumps.max() + 1, 3 * reports.shape[1])
     for s in range(states):
         side.pace[3 * s + FAR], side.pace[3 * s + NEAR] = 1.0, near_pace(report, s)
         for phase in range(4):
@@ -85,7 +114,7 @@ def _station_side(network: Network, reports: Floats, link: int) -> Side:
             for condition in range(3):
                 row, moves = report[s, condition, others], side.moves[condition]
                 chance = long_share(row[WAIT] / row[MASS] if others == STOP else mean, short, long)
-                weight = row[MASS] * (1.0 if phase < STOP else chance if phase > STOP else 1 - chance)
+                weight = mass[s, condition, others] * (1.0 if phase < STOP else chance if phase > STOP else 1 - chance)
                 side.weight[condition, i] += weight
                 side.belief[condition, i, 3 * s + others] += weight
                 if condition == FAR:
