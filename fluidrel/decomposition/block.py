@@ -1,11 +1,5 @@
 """One buffer between its two sides, solved as a fluid queue.
 
-A level that has only just left an end must still count as NEAR, or the answer would jump when two rates go from
-equal to almost equal. So a thin margin at each end is kept apart from W, and crossed in one step at the rate
-|drift| / margin. That conserves material, and gives five zones from empty to full:
-
-    BOTTOM  ⇄  lower edge of W  ⇄  W  ⇄  upper edge of W  ⇄  TOP
-
 Joint state i has the upstream side in state i // count, and the downstream side, of `count` states, in i % count.
 """
 
@@ -15,14 +9,11 @@ import numpy as np
 
 from fluidrel.decomposition.reports import FAR, NEAR, STOP
 from fluidrel.decomposition.sides import Side
-from fluidrel.fluid.algebra import Floats, Ints, absorb, accumulate, copy_block, eliminate
-from fluidrel.fluid.queue import integrate, solve_edges, solve_interior
+from fluidrel.decomposition.zones import BETWEEN, BOTTOM, TOP, solve_zones
+from fluidrel.fluid.algebra import Floats, absorb, accumulate, copy_block, eliminate
 from fluidrel.jit import kernel, leaf
 from fluidrel.markov.chains import ALWAYS, OPERATION, RUNNING
 
-BOTTOM, TOP, BETWEEN = range(3)
-
-_REACH, _TAYLOR_TERMS = 1.0, 14  # Enough for ten digits.
 _SAME_SPEED = 1e-10
 
 
@@ -91,33 +82,6 @@ def _rates(upstream: Side, downstream: Side, failure_rate: float, after: Floats)
 
 
 @kernel
-def _edges(drift: Floats, rates: Floats, margin: float) -> tuple[Floats, Ints]:
-    """The solver's `edge` matrix, and for each end and state its column there at the edge of W."""
-    size = len(drift)
-    place, count = np.full((2, size), -1), 2 * size
-    for end in (BOTTOM, TOP):
-        for i in range(size):
-            if (drift[i] if end == BOTTOM else -drift[i]) <= 0:
-                place[end, i] = count
-                count += 1
-    edge = np.zeros((count, count + size))
-    for end in (BOTTOM, TOP):
-        copy_block(edge, end * size, end * size, rates[end], 0, 0, size, size)
-        for i in range(size):
-            if place[end, i] < 0:
-                place[end, i] = count + i
-        for i in range(size):
-            row, crossing = place[end, i], abs(drift[i]) / margin
-            if row >= count:
-                edge[end * size + i, row] = crossing
-            else:
-                edge[row, end * size + i] = crossing
-                for j in range(size):
-                    edge[row, place[end, j]] = rates[BETWEEN, i, j]
-    return edge, place
-
-
-@kernel
 def solve_block(
     upstream: Side,
     downstream: Side,
@@ -130,34 +94,21 @@ def solve_block(
     """Solve the buffer. `tie` is the drift, as a share of the speed, when the sides are equally fast."""
     count = len(downstream.speed)
     size = len(upstream.speed) * count
-    drift, landing = np.empty(size), np.empty(size, np.int64)
+    drift = np.empty(size)
     for i in range(size):
         supply, demand = upstream.speed[i // count], downstream.speed[i % count]
         drift[i] = supply - demand if abs(supply - demand) > _SAME_SPEED * demand else tie * demand
     after = _repairs(upstream, downstream, repair_rate) if failure_rate > 0 else np.empty((0, size))
     rates, hazard = _rates(upstream, downstream, failure_rate, after)
-    edge, place = _edges(drift, rates, margin)
-    for i in range(size):
-        landing[i] = place[TOP if drift[i] > 0 else BOTTOM, i]
-    width = capacity - 2 * margin
-    interior = solve_interior(drift, rates[BETWEEN], width, _REACH)
-    masses, entering, _ = solve_edges(interior, edge, landing)
-    inside, moment = integrate(interior, entering, width, _TAYLOR_TERMS)
+    mass, at_edge, content = solve_zones(drift, rates, capacity, margin)
 
-    mass, failing, failed = np.zeros((3, size)), np.zeros((3, size)), np.zeros((3, size))
+    failing, failed = np.zeros((3, size)), np.zeros((3, size))
     arriving, leaving = np.zeros((2, size)), np.zeros((2, size))
     total = level = 0.0
     for i in range(size):
-        mass[BETWEEN, i] = inside[i]
-        content = margin * inside[i] + width * moment[i]
         for end in (BOTTOM, TOP):
-            mass[end, i] = masses[end * size + i]
-            if place[end, i] < len(masses):
-                mass[BETWEEN, i] += masses[place[end, i]]
-                content += masses[place[end, i]] * (margin + end * width)
-                arriving[end, i] = masses[place[end, i]] * abs(drift[i]) / margin
-            else:
-                leaving[end, i] = mass[end, i] * abs(drift[i]) / margin
+            arriving[end, i] = at_edge[end, i] * abs(drift[i]) / margin
+            leaving[end, i] = mass[end, i] * max(drift[i] if end == BOTTOM else -drift[i], 0.0) / margin
         for zone in range(3):
             stretch = 1.0  # Time under repair is spent at the level where the failure came.
             if hazard[zone, i] > 0:
@@ -165,7 +116,7 @@ def solve_block(
                 failing[zone, i] = mass[zone, i] * failure_rate
                 accumulate(failed[zone], after, i, failing[zone, i] / repair_rate, 0, size)
             total += stretch * mass[zone, i]
-            level += stretch * (content if zone == BETWEEN else zone * capacity * mass[zone, i])
+            level += stretch * (content[i] if zone == BETWEEN else zone * capacity * mass[zone, i])
     for table in (mass, failing, failed, arriving, leaving):
         for zone in range(len(table)):
             for i in range(size):

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from fluidrel.decomposition.block import BOTTOM, Block, condition_at_end
+from fluidrel.decomposition.block import Block, condition_at_end
 from fluidrel.decomposition.reports import COLUMNS, FAR, FLOW, MASS, MOVING, NEAR, PACE, STOP, TO, WAIT, WAIT2
 from fluidrel.decomposition.sides import Side
+from fluidrel.decomposition.zones import BOTTOM
 from fluidrel.fluid.algebra import Floats, eliminate
 from fluidrel.jit import kernel, leaf
 from fluidrel.markov.chains import ALWAYS, OPERATION, RUNNING

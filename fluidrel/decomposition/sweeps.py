@@ -1,10 +1,11 @@
 """Solving buffers in turn, each from its neighbours' reports."""
 
-from fluidrel.decomposition.block import BOTTOM, TOP, Block, solve_block
+from fluidrel.decomposition.block import Block, solve_block
 from fluidrel.decomposition.network import Network
 from fluidrel.decomposition.reporting import tally, write_report
 from fluidrel.decomposition.reports import FAR, MASS, NEAR, PACE, fill_gaps, near_pace
 from fluidrel.decomposition.sides import build_side
+from fluidrel.decomposition.zones import BOTTOM, TOP
 from fluidrel.fluid.algebra import Floats, Ints
 from fluidrel.jit import Entry, leaf
 
