@@ -41,9 +41,7 @@ def _places(drift: Floats) -> tuple[Ints, int]:
 
 
 @kernel
-def _censor_end(
-    drift: Floats, rates: Floats, margin: float, end: int, place: Ints, edge: Floats
-) -> Floats:
+def _censor_end(drift: Floats, rates: Floats, margin: float, end: int, place: Ints, edge: Floats) -> Floats:
     """Fill in the rows of `edge` at one end, and return the factors from censoring that end."""
     size, count = len(drift), len(edge)
     last, spared = size - 1, count - 2 + end
