@@ -142,3 +142,20 @@ def test_laws_that_fit_poorly_say_so(law):
     line = series(*[(1, 100, 10)] * 3)
     line = line.replace(devices=[device.replace(mttr=None, downtime=law) for device in line.devices])
     assert "several percent" in fr.solve(line).warnings[0]
+
+
+@pytest.mark.parametrize("seed", [41, 84, 102, 518, 578, 666, 824, 832])
+def test_final_devices_that_stop_together_are_not_taken_as_independent(seed):
+    line = awkward_line(seed)
+    assert fr.solve(line).availability == approx(fr.simulate(line, 0.003, 1).availability, abs=0.025)
+
+
+@given(st.lists(st.integers(0, 99), min_size=3, max_size=9))
+def test_a_rigid_tree_is_available_only_while_every_device_is_up(parents):
+    devices = [{"name": f"M{k}", "rate": 1, "mtbf": 100, "mttr": 2 + k} for k in range(len(parents) + 1)]
+    buffers = [
+        {"name": f"B{k}", "capacity": 0, "upstream": [f"M{parent % k}"], "downstream": [f"M{k}"]}
+        for k, parent in enumerate(parents, 1)
+    ]
+    expected = 1 / (1 + sum(device["mttr"] / 100 for device in devices))
+    assert fr.solve(fr.parse({"devices": devices, "buffers": buffers})).availability == approx(expected, abs=0.002)

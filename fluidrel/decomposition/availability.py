@@ -1,44 +1,89 @@
 """The probability that any final station delivers.
 
-With one final station this is known. Several are idle together when a stop before their fork reaches them all, and
-are otherwise taken to be independent.
+With one final station this is known. For several, stops are taken to spread through the tree. One starts at a station
+or a buffer, and crosses each buffer that it meets with the chance that gives every station its known idle time. Those
+that cross are the oldest, so a stop that has crossed one buffer is the more likely to have crossed another.
+
+The sum runs from the tips of the tree to its root. Each part of the tree has a table (2, 2, ages), indexed by whether
+a stop comes into that part, whether one comes out of it, and the age of the first, as a rank from the oldest. The
+table holds the probability that one does or does not come out, and that all final stations in the part are idle.
 """
 
+import itertools
 import math
 
-import networkx as nx
+import numpy as np
 
 from fluidrel.decomposition.network import Network
+from fluidrel.decomposition.walks import outward
 from fluidrel.fluid.algebra import Floats
 from fluidrel.model.layout import Layout
 
+_AGES = 64
+_RANKS = np.linspace(0, 1, _AGES + 1)
 
-def line_availability(layout: Layout, network: Network, idle: Floats, stopping: Floats) -> float:
-    """`idle` is the share of time that each station moves nothing; `stopping`, that each link's buffer stops it."""
-    finals = [j for j, station in enumerate(layout.stations) if not station.outputs]
-    if len(finals) == 1:
-        return 1 - float(idle[finals[0]])
-    stopped = dict(
-        zip(zip(network.station.tolist(), network.buffer.tolist(), strict=True), stopping.tolist(), strict=True)
-    )
-    flow = nx.DiGraph()
-    for j, station in enumerate(layout.stations):
-        flow.add_edges_from((j, k, {"buffer": b}) for b in station.outputs for k in layout.downstream[b])
-    # For each station that no other has claimed: the chance that all finals after it are idle, and the share of
-    # its own idle time that reaches them all.
-    open_: dict[int, tuple[float, float]] = {}
-    for j in reversed(list(nx.topological_sort(flow))):
-        branches = [(k, flow[j][k]["buffer"], *open_.pop(k)) for k in flow[j] if k in open_]
-        if not layout.stations[j].outputs:
-            open_[j] = (float(idle[j]), 1.0)
-        elif branches:
-            blocked = {b: stopped[j, b] for b in layout.stations[j].outputs}
-            reach = [(b, min(stopped[k, b] / max(idle[j] - blocked[b], 1e-300), 1.0) * on) for k, b, _, on in branches]
-            common = max(idle[j] - sum(blocked.values()), 0.0) * min(share for _, share in reach)
-            for cause, time in blocked.items():  # One branch that blocks the fork starves the others.
-                others = min((share for b, share in reach if b != cause), default=0.0)
-                common += others * min([time, *(dark for _, b, dark, _ in branches if b == cause)])
-            common = min(common, *(dark for _, _, dark, _ in branches))
-            apart = math.prod((dark - common) / (1 - common) for _, _, dark, _ in branches)
-            open_[j] = (common + (1 - common) * apart, common / max(idle[j], 1e-300))
-    return 1 - math.prod(dark for dark, _ in open_.values())
+
+def line_availability(layout: Layout, network: Network, idle: Floats, stopping: Floats, failed: Floats) -> float:
+    """From the shares of time that each station is `idle`, each link is `stopping` it, and each buffer has `failed`."""
+    final = [not station.outputs for station in layout.stations]
+    if sum(final) == 1:
+        return 1 - float(idle[final][0])
+    # A hazard h stands for the probability 1 − exp(−h), so that the hazards of a station's causes add up.
+    station = network.station
+    whole, held = -np.log1p(-np.minimum(idle, 1 - 1e-15)), np.add.reduceat(stopping, network.link_start[:-1])
+    scale = whole / np.maximum(np.maximum(idle, held), 1e-300)
+    incoming, own = stopping * scale[station], np.maximum(whole - held * scale, 0.0)
+    outgoing, breaking = whole[station] - incoming, np.minimum(failed[network.buffer] * scale[station], incoming)
+
+    def crossing(source: list[int], target: list[int]) -> float:
+        arrives = float(np.mean(-np.expm1(breaking[target] - incoming[target])))
+        sets_out = float(np.prod(-np.expm1(-outgoing[source])))
+        return arrives / sets_out if arrives < sets_out else 1.0
+
+    branches: list[list[Floats]] = [[] for _ in final]
+
+    def table(j: int) -> Floats:
+        return _station(-math.expm1(-own[j]), final[j], branches[j])
+
+    root = next(j for j, each in enumerate(layout.stations) if not each.inputs)
+    for link, same, far in reversed(list(outward(network, root))):
+        beside, beyond = (_side([table(j) for j in station[links]]) for links in (same, far))
+        near, failure = [link, *same], float(np.mean(-np.expm1(-breaking[far])))
+        branches[station[link]].append(_buffer(beside, beyond, failure, crossing(near, far), crossing(far, near)))
+    dark = table(root)[0, :, 0].sum()
+    return 1 - float(np.clip(dark, 1 - (1 - idle[final]).sum(), idle[final].min()))
+
+
+def _station(own: float, final: bool, branches: list[Floats]) -> Floats:
+    """A station that stops by itself with the chance `own`, and the buffers that lead away from the root."""
+    quiet, none, one, total = np.outer([not final, 1, 0, 1], np.ones(_AGES))
+    for branch in branches:  # `none` and `one` count branches that send a stop. A lone one is not sent back.
+        one = one * branch[1, 0] + none * (branch[1, 1] - branch[0, 1])
+        quiet, none, total = quiet * branch[0, 0], none * branch[1, 0], total * branch[1].sum(axis=0)
+    table = (1 - own) * np.array([[quiet, -none - one], [none, -none]])
+    table[:, 1] += total
+    table[0] = table[0].mean(axis=1, keepdims=True)  # A stop that starts here may have any age.
+    return table
+
+
+def _side(stations: list[Floats]) -> Floats:
+    """Stations that share a side of a buffer. A stop comes out only if it does so from every one."""
+    total = stopped = np.ones((2, _AGES))
+    for table in stations:
+        total, stopped = total * table.sum(axis=1), stopped * table[:, 1]
+    return np.stack([total - stopped, stopped], axis=1)
+
+
+def _buffer(beside: Floats, beyond: Floats, failure: float, onward: float, back: float) -> Floats:
+    """A buffer that stops cross with the chances `onward` and `back`, and the other stations on its two sides."""
+    gained = np.pad((beyond[1] - beyond[0]).cumsum(axis=1), ((0, 0), (1, 0)))
+    # A fixed delay in the buffer would keep the order of ages, and one that varied greatly would shuffle it.
+    gained = (gained + gained[:, -1:] * _RANKS) / 2
+    ranks = _RANKS / max(onward, 1e-300)
+    seen = [beyond[0], beyond[0] + onward * np.diff([np.interp(ranks, _RANKS, row) for row in gained])]
+    table, beside = np.zeros_like(beyond), beside.mean(axis=2)
+    for comes, near, far, returns in itertools.product((0, 1), repeat=4):
+        chance = (1 - failure) * (back if returns else 1 - back)
+        table[comes, far * returns] += chance * beside[far * returns, near] * seen[comes * near][far]
+    table[:, 1] += failure * beside[1].sum() * beyond[1].sum(axis=0).mean()
+    return table

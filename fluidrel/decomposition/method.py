@@ -14,6 +14,7 @@ from fluidrel.decomposition.iteration import ACCEPTABLE, converge
 from fluidrel.decomposition.network import Network, Prepared, prepare
 from fluidrel.decomposition.reports import FLOW, MASS, MOVING, STOP
 from fluidrel.decomposition.state import FixedPoint
+from fluidrel.decomposition.sweeps import DOWN
 from fluidrel.decomposition.walks import flows_alone
 from fluidrel.errors import SolverError
 from fluidrel.fluid.algebra import Floats
@@ -100,7 +101,7 @@ def line_result(line: Line, prepared: Prepared, point: FixedPoint) -> LineResult
     return LineResult(
         method="decomposition",
         exact=False,
-        availability=float(line_availability(line.layout, network, idle_stations, stopping)),
+        availability=line_availability(line.layout, network, idle_stations, stopping, point.figures[:, DOWN]),
         capability=sum(devices[line.devices[d].name].throughput for d in line.layout.final_devices),
         warnings=tuple(warnings),
         diagnostics=FrozenDict(iterations=point.sweeps, residual=point.residual, flow_mismatch=float(gaps.max())),
