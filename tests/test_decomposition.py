@@ -9,6 +9,7 @@ from pytest import approx
 import fluidrel as fr
 from benchmarks.lines import FAMILIES, awkward_line, family_line
 from fluidrel.decomposition.method import decompose
+from fluidrel.decomposition.nearby import Nearby
 from tests.cases import case_name, cases
 from tests.strategies import assert_balanced, one_buffer_lines, rescale, reverse, series, spread
 
@@ -159,3 +160,45 @@ def test_a_rigid_tree_is_available_only_while_every_device_is_up(parents):
     ]
     expected = 1 / (1 + sum(device["mttr"] / 100 for device in devices))
     assert fr.solve(fr.parse({"devices": devices, "buffers": buffers})).availability == approx(expected, abs=0.002)
+
+
+@pytest.mark.parametrize(("family", "seed"), [("assembly", 0), ("disassembly", 1), ("mixed_wear", 7), ("merge", 1)])
+def test_the_answer_does_not_depend_on_where_the_iteration_starts(family, seed):
+    line = family_line(family, 20, seed)
+    other = line.replace(
+        buffers=[b.replace(capacity=b.capacity * 2 ** (k % 3 - 1)) for k, b in enumerate(line.buffers)]
+    )
+    assert Nearby(other).capability(line) == approx(fr.solve(line).capability, rel=2e-6)
+
+
+@pytest.mark.parametrize("seed", [156, 429, 697])
+def test_rigid_links_between_devices_that_share_a_flow_are_warned_of(seed):
+    assert any("next to no buffer" in warning for warning in fr.solve(awkward_line(seed)).warnings)
+
+
+@pytest.mark.parametrize(
+    ("device", "cause"),
+    [
+        (
+            {"rate": 1, "failure_modes": [{"name": f"m{t}", "mtbf": 30 * t, "mttr": t} for t in (0.2, 8, 200)]},
+            "span a factor of 1,000",
+        ),
+        (
+            {
+                "states": {"fast": 1, "slow": 0.5},
+                "transitions": [
+                    {"source": "fast", "target": "slow", "rate": 0.01},
+                    {"source": "slow", "target": "fast", "rate": 0.05},
+                ],
+            },
+            "8 devices run at more than one speed",
+        ),
+    ],
+)
+def test_weaknesses_that_add_up_along_a_line_are_warned_of(device, cause):
+    def warnings(count):
+        parts = [(fr.Buffer(name=f"B{k}", capacity=10), fr.Device(name=f"M{k}", **device)) for k in range(count)]
+        return fr.solve(fr.Line.series(*[part for pair in parts for part in pair][1:])).warnings
+
+    assert not warnings(3)
+    assert cause in warnings(8)[-1]

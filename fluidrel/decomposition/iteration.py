@@ -3,7 +3,8 @@
 Most lines converge within ten sweeps under Anderson acceleration. For the others there are three remedies.
 
 - The pace that a NEAR buffer reports is a mean. When it sits just at the speed of the station's other side, the
-  buffer there flips between empty and full. So the paces are averaged over some sweeps, and then held.
+  buffer there flips between empty and full. So the paces are averaged over some sweeps, and then held. At the end
+  they are let go again if the reports then converge, since an answer with held paces depends on the way to it.
 - If another part turns out to be the slowest, the iteration starts again from there.
 - If reports still swing, they are let through only in part.
 
@@ -50,6 +51,9 @@ class _Iteration:
         state = self.state
         return FixedPoint(state.reports.copy(), state.figures.copy(), state.sweeps, self.residual, hold_pace)
 
+    def disagreement(self) -> float:
+        return float(np.ptp(self.state.usage(), axis=0).max())
+
     def settle(self, hold_pace: bool, patience: int, accelerate: bool = True) -> bool:
         """Sweep until converged, or until progress stops."""
         anderson, best, waited = Anderson(), math.inf, 0
@@ -65,8 +69,7 @@ class _Iteration:
         """Settle, and remember the outcome if it is the best so far."""
         self.state.stale[:] = np.inf
         converged = self.settle(hold_pace, patience, accelerate)
-        usage = self.state.usage()
-        doubt = float(np.ptp(usage, axis=0).max())
+        usage, doubt = self.state.usage(), self.disagreement()
         if not converged:
             for _ in range(2):
                 self.sweep(hold_pace)
@@ -99,6 +102,14 @@ class _Iteration:
             trust = unhindered[..., MASS] / (unhindered[..., MASS] + _AGREEMENT) / (1.2 + k / 3)
             near[..., PACE] = near[..., MASS] * (held + trust * (found - held))
             self.attempt(True, _PATIENCE)
+
+    def release(self, held: FixedPoint) -> None:
+        """Let the paces go gently, and take the outcome if it converges in full with flows that agree as well."""
+        self.state.reports[:], self.gain = held.reports, 1 / 2
+        self.state.stale[:] = np.inf
+        self.settle(False, _PATIENCE)
+        if self.residual <= self.tolerance and self.disagreement() < self.doubt + _AGREEMENT:
+            self.best = self.point(False)
 
     def is_creeping(self) -> bool:
         """Whether plain sweeps keep going one way, and do not swing."""
@@ -145,6 +156,8 @@ def converge(network: Network, start: FixedPoint | None = None) -> FixedPoint:
             f"the decomposition did not converge: after {iteration.state.sweeps} sweeps a probability still changes "
             f"by {iteration.residual:.1e}; use method 'simulation'"
         )
+    if iteration.best.held and iteration.tolerance <= TOLERANCE:
+        iteration.release(iteration.best)
     return iteration.best._replace(sweeps=iteration.state.sweeps)
 
 

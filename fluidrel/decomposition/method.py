@@ -10,20 +10,17 @@ import numpy as np
 
 from fluidrel.decomposition.availability import line_availability
 from fluidrel.decomposition.balance import balancing_scales
-from fluidrel.decomposition.iteration import ACCEPTABLE, converge
+from fluidrel.decomposition.doubts import doubts
+from fluidrel.decomposition.iteration import converge
 from fluidrel.decomposition.network import Network, Prepared, prepare
 from fluidrel.decomposition.reports import FLOW, MASS, MOVING, STOP
 from fluidrel.decomposition.state import FixedPoint
 from fluidrel.decomposition.sweeps import DOWN
 from fluidrel.decomposition.walks import flows_alone
-from fluidrel.errors import SolverError
 from fluidrel.fluid.algebra import Floats
 from fluidrel.frozen import FrozenDict
 from fluidrel.model.line import Line
 from fluidrel.result import BufferResult, DeviceResult, LineResult
-
-_LABORIOUS = 80  # Sweeps.
-_DOUBTFUL, _UNUSABLE = 0.03, 0.25  # Disagreement between two buffers about the flow through a station.
 
 
 def decompose(line: Line) -> LineResult:
@@ -63,17 +60,7 @@ def line_result(line: Line, prepared: Prepared, point: FixedPoint) -> LineResult
     network, reports = prepared.network, point.reports
     mass, flow, moving, scales, gaps = station_flows(network, reports)
     warnings = [warning for model in prepared.models for warning in model.warnings]
-    warnings += _doubts(line, network, gaps, scales)
-    if point.residual > ACCEPTABLE:
-        warnings.append(
-            "the flows settled but the levels did not, as happens between like bottlenecks; trust the throughputs, "
-            "but not the levels or the split between starved and blocked"
-        )
-    elif point.held and point.sweeps > _LABORIOUS:
-        warnings.append(
-            "the decomposition settled only with difficulty, and may be off by several percent; "
-            "check it with method 'simulation'"
-        )
+    warnings += doubts(line, prepared, point, gaps, scales)
 
     stopping = reports[:, :, :, STOP, MASS].sum(axis=(1, 2))
     blocking = reports[:, :, :STOP, STOP, MASS].sum(axis=(1, 2))  # Being starved as well counts as starved.
@@ -109,14 +96,3 @@ def line_result(line: Line, prepared: Prepared, point: FixedPoint) -> LineResult
         devices=FrozenDict({device.name: devices[device.name] for device in line.devices}),
         buffers=FrozenDict(buffers),
     )
-
-
-def _doubts(line: Line, network: Network, gaps: Floats, scales: Floats) -> list[str]:
-    gap = float(np.maximum(gaps, np.abs(scales - 1)[network.station]).max())
-    if gap <= _DOUBTFUL:
-        return []
-    name = line.devices[line.layout.stations[network.station[gaps.argmax()]].devices[0]].name
-    doubt = f"the buffers' flows disagree by up to {gap:.0%}, most of all at {name!r}"
-    if not gap <= _UNUSABLE:
-        raise SolverError(f"the decomposition does not suit this line: {doubt}; use method 'simulation'")
-    return [f"{doubt}, so figures may be off by as much; check them with method 'simulation'"]

@@ -120,8 +120,8 @@ def prepare(line: Line) -> Prepared:
     return prepared._replace(network=prepared.resized(*sizes.T))
 
 
-def _typical_stop(owns: list[OwnChain], line: Line) -> float:
-    """The geometric mean duration of the line's stops and slowdowns, weighted by what they cost; 0 if none."""
+def stops(owns: list[OwnChain], line: Line) -> tuple[Floats, Floats]:
+    """The share of output that each of the line's stops and slowdowns costs its source, and how long it lasts."""
     costs, durations = [], []
     for own in owns:
         top, leaving = own.tops.sum(axis=1), own.moves.sum(axis=(0, 2))
@@ -132,7 +132,13 @@ def _typical_stop(owns: list[OwnChain], line: Line) -> float:
         if failure_rate := buffer.total_failure_rate:
             costs.append(failure_rate / (failure_rate + buffer.total_repair_rate))
             durations.append(1 / buffer.total_repair_rate)
-    return math.exp(np.average(np.log(durations), weights=costs)) if any(costs) else 0.0
+    return np.array(costs), np.array(durations)
+
+
+def _typical_stop(owns: list[OwnChain], line: Line) -> float:
+    """The geometric mean duration, weighted by cost; 0 if nothing ever stops."""
+    costs, durations = stops(owns, line)
+    return math.exp(np.average(np.log(durations), weights=costs)) if costs.any() else 0.0
 
 
 def _brief_stop(model: StationModel) -> int | None:
