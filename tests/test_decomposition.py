@@ -202,3 +202,13 @@ def test_weaknesses_that_add_up_along_a_line_are_warned_of(device, cause):
 
     assert not warnings(3)
     assert cause in warnings(8)[-1]
+
+
+def test_an_availability_far_from_its_bounds_is_warned_of():
+    def fork(mttr):
+        devices = [{"name": name, "rate": 1, "mtbf": 100, "mttr": mttr} for name in "abc"]
+        buffers = [{"name": f"B{name}", "capacity": 50, "upstream": ["a"], "downstream": [name]} for name in "bc"]
+        return fr.solve(fr.parse({"devices": devices, "buffers": buffers}))
+
+    assert not fork(5).warnings
+    assert "stops overlap" in fork(40).warnings[0]

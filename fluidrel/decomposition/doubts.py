@@ -14,6 +14,7 @@ _LABORIOUS = 100  # Sweeps.
 _RIGID = 0.15  # A capacity, as a share of one typical stop's material.
 _SEVERAL = 5  # Small errors add up over this many stations.
 _WIDE = 200  # Long stops over short ones, leaving out a tenth of the lost output at each end.
+_OPEN = 0.08  # The distance of an availability from both of its bounds.
 
 _CHECK = "check it with method 'simulation'"
 
@@ -25,6 +26,14 @@ def doubts(line: Line, prepared: Prepared, point: FixedPoint, gaps: Floats, scal
     return [trouble for trouble in troubles if trouble] + [
         f"{cause}, so output may be a few percent too high; {_CHECK}" for cause in causes if cause
     ]
+
+
+def availability_doubts(line: Line, availability: float, idle: Floats) -> list[str]:
+    """It lies between that of the busiest final station and 1, and is least sure when far from both."""
+    least = 1 - min(time for time, station in zip(idle, line.layout.stations, strict=True) if not station.outputs)
+    if min(availability - least, 1 - availability) <= _OPEN:
+        return []
+    return [f"availability depends on how the final devices' stops overlap, and may be a few points off; {_CHECK}"]
 
 
 def _name(line: Line, station: int) -> str:

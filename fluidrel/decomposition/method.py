@@ -10,7 +10,7 @@ import numpy as np
 
 from fluidrel.decomposition.availability import line_availability
 from fluidrel.decomposition.balance import balancing_scales
-from fluidrel.decomposition.doubts import doubts
+from fluidrel.decomposition.doubts import availability_doubts, doubts
 from fluidrel.decomposition.iteration import converge
 from fluidrel.decomposition.network import Network, Prepared, prepare
 from fluidrel.decomposition.reports import FLOW, MASS, MOVING, STOP
@@ -85,10 +85,12 @@ def line_result(line: Line, prepared: Prepared, point: FixedPoint) -> LineResult
         )
     }
     idle_stations = np.maximum(1 - scales * moving.sum(axis=1), 0.0)
+    availability = line_availability(line.layout, network, idle_stations, stopping, point.figures[:, DOWN])
+    warnings += availability_doubts(line, availability, idle_stations)
     return LineResult(
         method="decomposition",
         exact=False,
-        availability=line_availability(line.layout, network, idle_stations, stopping, point.figures[:, DOWN]),
+        availability=availability,
         capability=sum(devices[line.devices[d].name].throughput for d in line.layout.final_devices),
         warnings=tuple(warnings),
         diagnostics=FrozenDict(iterations=point.sweeps, residual=point.residual, flow_mismatch=float(gaps.max())),
