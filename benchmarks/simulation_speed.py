@@ -49,11 +49,13 @@ def simpy_capability(line, seed):
 
 def main():
     line = fr.load("models/five_machines.json")
-    ours = statistics.median(
-        best_time(lambda k, seed=seed: fr.simulate(line, PRECISION, seed), 2, 1) for seed in range(15)
-    )
-    capabilities, times = zip(*(simpy_capability(line, seed) for seed in range(3)), strict=True)
-    peer = statistics.median(times)
+    quick, runs = [], []
+    for turn in range(5):  # Taking turns spreads a busy spell of the machine over both.
+        seeds = range(5 * turn, 5 * turn + 5)
+        quick += [best_time(lambda k, seed=seed: fr.simulate(line, PRECISION, seed), 2, 1) for seed in seeds]
+        runs.append(simpy_capability(line, turn))
+    capabilities, times = zip(*runs, strict=True)
+    ours, peer = statistics.median(quick), statistics.median(times)
     print(f"±0.5% in {1e3 * ours:.1f} ms against {peer:.1f} s, {peer / ours:.0f} times as fast")
     print(
         f"capability {fr.simulate(line, 0.001, 0).capability:.3f} as a flow, "
