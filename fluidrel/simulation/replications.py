@@ -86,8 +86,8 @@ class Replications:
         self._moved, self.events, self.clock = False, 0, 0.0
         if self._event_rate:  # A line in which nothing fails starts empty, since it may never forget its start.
             self._disperse(np.random.default_rng(seed))
-        self._all = [_advance(replication, 0.0, 0, True, False)[0] for replication in self._all]
-        self._started, self._max_seconds = time.monotonic(), max_seconds  # After any compiling.
+        _advance(self._all[0], 0.0, 0, False, False)  # Compiles, if need be, before the time limit starts to run.
+        self._started, self._max_seconds = time.monotonic(), max_seconds
 
     def _disperse(self, rng: np.random.Generator) -> None:
         """Spread the starting levels evenly, so that a start that lingers widens the intervals and hides no bias."""
@@ -102,7 +102,7 @@ class Replications:
         return (time.monotonic() - self._started) / self._max_seconds
 
     def _slice(self, period: float, periods: int) -> np.ndarray:
-        tasks = [(replication, period, periods, False, self._moved) for replication in self._all]
+        tasks = [(replication, period, periods, not self.clock, self._moved) for replication in self._all]
         brief = period * periods * self._event_rate < _EVENTS_FOR_JOBLIB
         done = self._workers.map_briefly(_advance, tasks) if brief else list(self._workers.map(_advance, tasks))
         self._all, self._moved = [replication for replication, _, _ in done], False

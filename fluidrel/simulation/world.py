@@ -16,28 +16,32 @@ BY_OPERATION, BY_RUNNING, BY_TIME = range(3)
 WORKING, STARVED, BLOCKED, DOWN = range(4)
 EMPTY, BETWEEN, FULL = -1, 0, 1
 
+_PLACE = np.uint32  # An index that cannot be negative needs no test for counting from the end.
 _WEAR = {"operation": BY_OPERATION, "running": BY_RUNNING, "time": BY_TIME}
 
 
-def _record(integers: str, floats: str, *more: tuple[Any, ...]) -> np.dtype:
-    return np.dtype([*((n, np.int64) for n in integers.split()), *((n, np.float64) for n in floats.split()), *more])
+def _record(floats: str, signed: str, places: str, *more: tuple[Any, ...]) -> np.dtype:
+    kinds = ((floats, np.float64), (signed, np.int32), (places, _PLACE))
+    return np.dtype([*more, *((name, kind) for names, kind in kinds for name in names.split())], align=True)
 
 
 # A unit owns the rows first to last of `rows`: its failure modes, or its states if it `is_chain`. Its `state` is
 # the row that it is in, or −1 when no mode has failed. Its clock has `left` to run as of `since`, at speed `pace`,
 # out of a whole `span`. It has moved `flow`, and spent `time` working, starved, blocked and down.
-UNIT = _record("station wear is_chain first last state", "rate top span left pace since flow", ("time", np.float64, 4))
+UNIT = _record(
+    "rate top span left pace since flow", "station state", "wear is_chain first last", ("time", np.float64, 4)
+)
 # A mode has the places in `numbers` of its `up` and `down` laws, and a clock. A state has its `top` rate, the law
 # of its stay in `up`, and at `down` the cumulative chances of its `exits` followed by the rows that they lead to.
-ROW = _record("up down exits", "top left")
+ROW = _record("top left", "", "up down exits")
 # `halts` counts a station's failed buffers, and `speed` is the share of its top rate at which it runs.
-STATION = _record("first last first_link last_link is_final halts status delivering", "speed since")
+STATION = _record("speed since", "halts delivering", "first last first_link last_link is_final status")
 # `weight` is the material that the station would move at its top rate; `ratios` is a place in `numbers`.
 # `offer` is the speed that the station's other buffers allow, and `limit` the speed that this one does.
-LINK = _record("station buffer is_input ratios", "weight offer limit")
+LINK = _record("weight offer limit", "", "station buffer is_input ratios")
 # A buffer's links are in `sides`: those that fill it from first to middle, and those that empty it up to last.
-BUFFER = _record("first middle last unit at", "capacity level net since area empty full")
-LINE = _record("delivering", "since available")
+BUFFER = _record("capacity level net since area empty full", "at", "first middle last unit")
+LINE = _record("since available", "delivering", "")
 
 
 class World(NamedTuple):
@@ -155,9 +159,9 @@ def build_world(line: Line) -> World:
         buffers=_array(buffers, BUFFER),
         line=np.zeros(1, LINE),
         due=np.full(leaves, np.inf),
-        winners=np.concatenate([np.zeros(leaves, np.int64), np.arange(leaves)]),
+        winners=np.concatenate([np.zeros(leaves, np.int64), np.arange(leaves)]).astype(_PLACE),
         visits=np.zeros((len(stations), 2), np.int64),
-        members=np.array(members, np.int64),
-        sides=np.argsort(keys, kind="stable"),
+        members=np.array(members, _PLACE),
+        sides=np.argsort(keys, kind="stable").astype(_PLACE),
         numbers=np.array(tables.numbers, float),
     )
