@@ -12,8 +12,9 @@ from fluidrel.simulation.world import BETWEEN, EMPTY, FULL, World
 @step
 def offered(world: World, first: int, last: int) -> float:
     """The material that the stations on sides[first:last] offer to move."""
-    total = 0.0
-    for place in range(first, last):
+    link = world.links[world.sides[first]]
+    total = link.weight * link.offer
+    for place in range(first + 1, last):
         link = world.links[world.sides[place]]
         total += link.weight * link.offer
     return total
@@ -31,6 +32,8 @@ def _limit(world: World, k: int) -> float:
         flow, first, last = offered(world, buffer.middle, buffer.last), buffer.first, buffer.middle
     if flow == 0 or link.weight == 0:
         return 1.0 if flow > 0 else 0.0
+    if last - first == 1:
+        return min(flow / link.weight, 1.0)
     speed = 0.0
     while True:  # Rivals share by top rate; what one of them cannot use raises the others' speed.
         spare, sharing = flow, link.weight
@@ -43,8 +46,8 @@ def _limit(world: World, k: int) -> float:
                     sharing += rival.weight
         if spare >= sharing:
             return 1.0
-        if last - first == 1 or spare / sharing <= speed:
-            return max(speed, spare / sharing)
+        if spare / sharing <= speed:
+            return speed
         speed = spare / sharing
 
 
