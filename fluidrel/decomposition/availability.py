@@ -25,9 +25,9 @@ _RANKS = np.linspace(0, 1, _AGES + 1)
 
 def line_availability(layout: Layout, network: Network, idle: Floats, stopping: Floats, failed: Floats) -> float:
     """From the shares of time that each station is `idle`, each link is `stopping` it, and each buffer has `failed`."""
-    final = [not station.outputs for station in layout.stations]
-    if sum(final) == 1:
-        return 1 - float(idle[final][0])
+    finals = layout.final_stations
+    if len(finals) == 1:
+        return 1 - float(idle[finals[0]])
     # A hazard h stands for the probability 1 − exp(−h), so that the hazards of a station's causes add up.
     station = network.station
     whole, held = -np.log1p(-np.minimum(idle, 1 - 1e-15)), np.add.reduceat(stopping, network.link_start[:-1])
@@ -40,10 +40,10 @@ def line_availability(layout: Layout, network: Network, idle: Floats, stopping: 
         sets_out = float(np.prod(-np.expm1(-outgoing[source])))
         return arrives / sets_out if arrives < sets_out else 1.0
 
-    branches: list[list[Floats]] = [[] for _ in final]
+    branches: list[list[Floats]] = [[] for _ in layout.stations]
 
     def table(j: int) -> Floats:
-        return _station(-math.expm1(-own[j]), final[j], branches[j])
+        return _station(-math.expm1(-own[j]), j in finals, branches[j])
 
     root = next(j for j, each in enumerate(layout.stations) if not each.inputs)
     for link, same, far in reversed(list(outward(network, root))):
@@ -51,7 +51,7 @@ def line_availability(layout: Layout, network: Network, idle: Floats, stopping: 
         near, failure = [link, *same], float(np.mean(-np.expm1(-breaking[far])))
         branches[station[link]].append(_buffer(beside, beyond, failure, crossing(near, far), crossing(far, near)))
     dark = table(root)[0, :, 0].sum()
-    return 1 - float(np.clip(dark, 1 - (1 - idle[final]).sum(), idle[final].min()))
+    return 1 - float(np.clip(dark, 1 - (1 - idle[finals]).sum(), idle[finals].min()))
 
 
 def _station(own: float, final: bool, branches: list[Floats]) -> Floats:

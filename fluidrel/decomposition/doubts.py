@@ -3,7 +3,7 @@
 import numpy as np
 
 from fluidrel.decomposition.iteration import ACCEPTABLE
-from fluidrel.decomposition.network import Network, Prepared, stops
+from fluidrel.decomposition.network import Network, Prepared
 from fluidrel.decomposition.state import FixedPoint
 from fluidrel.errors import SolverError
 from fluidrel.fluid.algebra import Floats
@@ -22,7 +22,7 @@ _CHECK = "check it with method 'simulation'"
 def doubts(line: Line, prepared: Prepared, point: FixedPoint, gaps: Floats, scales: Floats) -> list[str]:
     """Every reason to distrust this answer. An answer that is of no use is an error."""
     troubles = [_disagreement(line, prepared.network, gaps, scales), _unsettled(point)]
-    causes = [_rigid_sharing(line, prepared), _wide_stops(line, prepared), _many_speeds(line)]
+    causes = [_rigid_sharing(line, prepared), _wide_stops(prepared), _many_speeds(line)]
     return [trouble for trouble in troubles if trouble] + [
         f"{cause}, so output may be a few percent too high; {_CHECK}" for cause in causes if cause
     ]
@@ -30,7 +30,7 @@ def doubts(line: Line, prepared: Prepared, point: FixedPoint, gaps: Floats, scal
 
 def availability_doubts(line: Line, availability: float, idle: Floats) -> list[str]:
     """It lies between that of the busiest final station and 1, and is least sure when far from both."""
-    least = 1 - min(time for time, station in zip(idle, line.layout.stations, strict=True) if not station.outputs)
+    least = 1 - idle[line.layout.final_stations].min()
     if min(availability - least, 1 - availability) <= _OPEN:
         return []
     return [f"availability depends on how the final devices' stops overlap, and may be a few points off; {_CHECK}"]
@@ -65,9 +65,7 @@ def _unsettled(point: FixedPoint) -> str | None:
 def _rigid_sharing(line: Line, prepared: Prepared) -> str | None:
     """Devices that share a flow give it several speeds. A rigid link passes each on, but is reported by their mean."""
     network = prepared.network
-    devices = np.bincount(
-        network.buffer, np.array([len(each.devices) for each in line.layout.stations])[network.station]
-    )
+    devices = np.array([len(buffer.upstream) + len(buffer.downstream) for buffer in line.buffers])
     rigid = (network.capacity < _RIGID * prepared.per_stop)[network.buffer]
     links, shared = (np.bincount(network.station, each) for each in (rigid, rigid & (devices[network.buffer] > 2)))
     found = np.flatnonzero((links > 1) & (shared > 0))
@@ -76,12 +74,10 @@ def _rigid_sharing(line: Line, prepared: Prepared) -> str | None:
     return f"devices that share a flow are linked through {_name(line, found[0])} with next to no buffer"
 
 
-def _wide_stops(line: Line, prepared: Prepared) -> str | None:
+def _wide_stops(prepared: Prepared) -> str | None:
     """The stops that a buffer passes on are given only two lengths."""
-    if len(prepared.models) <= _SEVERAL:
-        return None
-    costs, durations = stops([model.own for model in prepared.models], line)
-    if not costs.any():
+    costs, durations = prepared.stops
+    if len(prepared.models) <= _SEVERAL or not costs.any():
         return None
     order = durations.argsort()
     short, long = durations[order][np.searchsorted(costs[order].cumsum() / costs.sum(), [0.1, 0.9])]

@@ -36,6 +36,10 @@ _AGREEMENT = 0.005  # An answer is good enough if the flows through every statio
 _STEADY = 0.002  # Flows stand still if a sweep changes none by more.
 
 
+def _disagreement(usage: np.ndarray) -> float:
+    return float(np.ptp(usage, axis=0).max())
+
+
 class _Iteration:
     def __init__(self, state: State, tolerance: float) -> None:
         self.state, self.tolerance, self.gain, self.residual = state, tolerance, 1.0, math.inf
@@ -50,9 +54,6 @@ class _Iteration:
     def point(self, hold_pace: bool) -> FixedPoint:
         state = self.state
         return FixedPoint(state.reports.copy(), state.figures.copy(), state.sweeps, self.residual, hold_pace)
-
-    def disagreement(self) -> float:
-        return float(np.ptp(self.state.usage(), axis=0).max())
 
     def settle(self, hold_pace: bool, patience: int, accelerate: bool = True) -> bool:
         """Sweep until converged, or until progress stops."""
@@ -69,7 +70,8 @@ class _Iteration:
         """Settle, and remember the outcome if it is the best so far."""
         self.state.stale[:] = np.inf
         converged = self.settle(hold_pace, patience, accelerate)
-        usage, doubt = self.state.usage(), self.disagreement()
+        usage = self.state.usage()
+        doubt = _disagreement(usage)
         if not converged:
             for _ in range(2):
                 self.sweep(hold_pace)
@@ -108,7 +110,7 @@ class _Iteration:
         self.state.reports[:], self.gain = held.reports, 1 / 2
         self.state.stale[:] = np.inf
         self.settle(False, _PATIENCE)
-        if self.residual <= self.tolerance and self.disagreement() < self.doubt + _AGREEMENT:
+        if self.residual <= self.tolerance and _disagreement(self.state.usage()) < self.doubt + _AGREEMENT:
             self.best = self.point(False)
 
     def is_creeping(self) -> bool:

@@ -18,7 +18,7 @@ class Nearby:
     def __init__(self, line: Line) -> None:
         self._prepared = prepare(line)
         self._point = converge(self._prepared.network)
-        self._finals = [j for j, station in enumerate(line.layout.stations) if not station.outputs]
+        self._finals = line.layout.final_stations
         self._capacities = np.array([buffer.capacity for buffer in line.buffers])
         self._ageing = np.array([buffer.failure_rate_per_capacity or 0.0 for buffer in line.buffers])
         self._failure = np.array([buffer.replace(capacity=0).total_failure_rate for buffer in line.buffers])

@@ -55,6 +55,7 @@ class Prepared(NamedTuple):
     models: list[StationModel]
     time_unit: float
     per_stop: Floats  # For each buffer, the material of one typical stop.
+    stops: tuple[Floats, Floats]  # The cost and the duration of each kind of stop.
 
     def resized(self, capacities: Floats, failure_rates: Floats) -> Network:
         """The network with other buffers, given in the model's units."""
@@ -75,7 +76,8 @@ def prepare(line: Line) -> Prepared:
         station += [j] * len(attached)
         sides += [2 * b + 1 for b in members.inputs] + [2 * b for b in members.outputs]
     owns = [model.own for model in models]
-    stop = _typical_stop(owns, line)
+    stops = _stops(owns, line)
+    stop = _typical_stop(*stops)
     unit = stop or 1 / max(top.max() for top in tops)
     width = max(len(own.probability) for own in owns)
     probability, moves = np.zeros((len(owns), width)), np.zeros((len(owns), 3, width, width))
@@ -115,12 +117,12 @@ def prepare(line: Line) -> Prepared:
         repair_rate=unit * np.array([buffer.total_repair_rate for buffer in line.buffers]),
         tie_drift=0.0 if stop else -1e-9,  # A line in which nothing ever fails stays as empty as it can.
     )
-    prepared = Prepared(network, models, unit, per_stop)
+    prepared = Prepared(network, models, unit, per_stop, stops)
     sizes = np.array([(buffer.capacity, buffer.total_failure_rate) for buffer in line.buffers])
     return prepared._replace(network=prepared.resized(*sizes.T))
 
 
-def stops(owns: list[OwnChain], line: Line) -> tuple[Floats, Floats]:
+def _stops(owns: list[OwnChain], line: Line) -> tuple[Floats, Floats]:
     """The share of output that each of the line's stops and slowdowns costs its source, and how long it lasts."""
     costs, durations = [], []
     for own in owns:
@@ -135,9 +137,8 @@ def stops(owns: list[OwnChain], line: Line) -> tuple[Floats, Floats]:
     return np.array(costs), np.array(durations)
 
 
-def _typical_stop(owns: list[OwnChain], line: Line) -> float:
+def _typical_stop(costs: Floats, durations: Floats) -> float:
     """The geometric mean duration, weighted by cost; 0 if nothing ever stops."""
-    costs, durations = stops(owns, line)
     return math.exp(np.average(np.log(durations), weights=costs)) if costs.any() else 0.0
 
 

@@ -28,9 +28,14 @@ class Layout:
     downstream: tuple[tuple[int, ...], ...]
 
     @property
+    def final_stations(self) -> list[int]:
+        """The stations without an output buffer."""
+        return [j for j, station in enumerate(self.stations) if not station.outputs]
+
+    @property
     def final_devices(self) -> list[int]:
         """The devices without an output buffer."""
-        return [device for station in self.stations if not station.outputs for device in station.devices]
+        return [device for j in self.final_stations for device in self.stations[j].devices]
 
     @property
     def is_serial(self) -> bool:

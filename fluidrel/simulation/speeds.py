@@ -12,7 +12,7 @@ from fluidrel.simulation.world import BETWEEN, EMPTY, FULL, World
 @step
 def offered(world: World, first: int, last: int) -> float:
     """The material that the stations on sides[first:last] offer to move."""
-    link = world.links[world.sides[first]]
+    link = world.links[world.sides[first]]  # Most sides have only this one, and skip the loop.
     total = link.weight * link.offer
     for place in range(first + 1, last):
         link = world.links[world.sides[place]]
