@@ -10,7 +10,7 @@ from fluidrel.fluid.algebra import Floats
 from fluidrel.model.line import Line
 
 _DOUBTFUL, _UNUSABLE = 0.03, 0.25  # Disagreement between two buffers about the flow through a station.
-_LABORIOUS = 100  # Sweeps.
+_LABORIOUS = 80  # Sweeps.
 _RIGID = 0.15  # A capacity, as a share of one typical stop's material.
 _SEVERAL = 5  # Small errors add up over this many stations.
 _WIDE = 200  # Long stops over short ones, leaving out a tenth of the lost output at each end.
