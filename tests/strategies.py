@@ -1,8 +1,11 @@
 """Random devices and lines for property-based tests."""
 
+import numpy as np
 from hypothesis import strategies as st
 
 import fluidrel as fr
+from fluidrel.simulation.draws import draw, encode
+from fluidrel.simulation.streams import ZIGGURATS
 
 
 def spread(low, high):
@@ -80,3 +83,9 @@ def assert_balanced(line, result, tolerance=1e-9):
         shares = (device.working, device.starved, device.blocked, device.down)
         assert min(shares) >= 0
         assert abs(sum(shares) - 1) < 1e-9
+
+
+def draws(law, count):
+    """So many times from the simulator's own sampler."""
+    numbers, bits = [*ZIGGURATS.tolist(), *encode(law)], np.random.SeedSequence(0).generate_state(count, np.uint64)
+    return np.array([draw(numbers, len(ZIGGURATS), each) for each in bits.tolist()])

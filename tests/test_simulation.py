@@ -10,9 +10,8 @@ from pytest import approx
 from scipy import stats
 
 import fluidrel as fr
-from fluidrel.simulation.draws import draw, encode
 from tests.cases import MODELS, cases
-from tests.strategies import one_buffer_lines, series, spread
+from tests.strategies import draws, one_buffer_lines, series, spread
 
 
 def test_intervals_cover_the_exact_answers_about_95_percent_of_the_time():
@@ -71,8 +70,7 @@ LAWS = [
 
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: law.dist)
 def test_times_are_drawn_from_the_law_itself(law):
-    numbers, rng = np.array(encode(law), float), np.random.default_rng(0)
-    times = np.array([draw(numbers, 0, rng) for _ in range(30_000)]) / law.mean
+    times = draws(law, 30_000) / law.mean
     assert (times.mean(), np.mean(times**2)) == approx(law.moments()[:2], rel=0.06)
 
 
@@ -121,9 +119,9 @@ def test_a_shift_of_one_device_has_the_known_chance_of_no_stop(cli):
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_stops_a_run_without_a_traceback():
     code = f"""
-import signal, sys, fluidrel.cli, fluidrel.simulation.run as run
+import signal, sys, fluidrel.cli, fluidrel.simulation.stopping as stopping
 signal.signal(signal.SIGINT, signal.default_int_handler)
-run._Run._tick = lambda self, clock: print("going", flush=True)
+stopping.Run._tick = lambda self: print("going", flush=True)
 sys.exit(fluidrel.cli.run(["simulate", {str(MODELS / "five_machines.json")!r}, "--precision", "1e-9"]))"""
     with subprocess.Popen(
         [sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True

@@ -7,9 +7,10 @@ from scipy import stats
 import fluidrel as fr
 from fluidrel.simulation import replications
 from fluidrel.simulation.cycles import cycles, event_work
-from fluidrel.simulation.draws import draw, encode
+from fluidrel.simulation.draws import encode
 from fluidrel.simulation.long_walks import is_walked
-from tests.strategies import series
+from fluidrel.simulation.streams import scramble
+from tests.strategies import draws, series
 
 STIFF = fr.PhaseType(initial=[1, 0], generator=[[-1e7, 1e7], [1e7, -1e7 - 0.2]])
 STAGED = fr.PhaseType(  # A slow phase, a pair that swaps fast, and a slow phase, with a short cut past them.
@@ -25,14 +26,15 @@ def chain(states, moves):
 
 
 @pytest.mark.parametrize("law", [STIFF, STAGED], ids=["stiff", "staged"])
-def test_a_law_of_many_jumps_is_drawn_truly_and_in_few_steps(law):
-    numbers, rng, count = np.array(encode(law), float), np.random.default_rng(0), 5000
-    times = np.array([draw(numbers, 0, rng) for _ in range(count)])
+def test_a_law_of_many_jumps_is_drawn_truly_and_in_few_steps(law, monkeypatch):
+    hashes, count = [], 5000
+    monkeypatch.setattr("fluidrel.simulation.draws.scramble", lambda bits: hashes.append(bits) or scramble(bits))
+    times = draws(law, count)
     rates, vectors = np.linalg.eig(law.generator)
     weights = law.initial @ vectors * np.linalg.solve(vectors, np.ones(len(rates)))
     ended = 1 - (np.exp(np.outer(times, rates)) @ weights).real
     assert stats.kstest(ended, "uniform").pvalue > 0.001
-    assert rng.random() in np.random.default_rng(0).random(70 * count)  # It has used fewer numbers than that.
+    assert count < len(hashes) < 70 * count
 
 
 def test_a_law_too_large_for_its_tables_is_refused():

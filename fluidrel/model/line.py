@@ -85,6 +85,14 @@ class Line(Model):
         return find_crews(self.crews, self._index()) if self.crews else {}
 
     @cached_property
+    def short_crews(self) -> list[int]:
+        """The crews that can keep a machine waiting, by index."""
+        failing = [0] * len(self.crews)
+        for d, c in self.crew_of.items():
+            failing[c] += self.devices[d].count * bool(self.devices[d].modes or self.devices[d].states)
+        return [c for c, crew in enumerate(self.crews) if crew.size < failing[c]]
+
+    @cached_property
     def loops(self) -> tuple[Loop, ...]:
         """The stretch that each of `pallets` travels."""
         index = self._index() if self.pallets else {}

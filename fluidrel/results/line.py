@@ -56,6 +56,7 @@ class LineResult(Result):
         capability: The long-run flow of good output from the final devices, summed.
         work_in_process: The mean material in the buffers and, for parts, in the devices.
         lead_time: The mean time from entering the line to leaving it, along the slowest path.
+        work_in_process_uncertainty, lead_time_uncertainty: As `uncertainty`, for those two figures.
         devices: By name, in the model's order: `throughput`, `utilisation`, and the shares `working`, `starved`,
             `blocked` and `down`.
         buffers: Likewise: `mean_level`, and the probabilities `empty`, `full` and `down`.
@@ -77,6 +78,8 @@ class LineResult(Result):
     capability: float
     work_in_process: float | None = None
     lead_time: float | None = None
+    work_in_process_uncertainty: float | None = None
+    lead_time_uncertainty: float | None = None
     devices: Mapping[str, DeviceResult] = field(default_factory=FrozenDict)
     buffers: Mapping[str, BufferResult] = field(default_factory=FrozenDict)
     crews: Mapping[str, CrewResult] = field(default_factory=FrozenDict)

@@ -4,9 +4,39 @@ import math
 
 import numpy as np
 
-from fluidrel.simulation.draws import draw, pick
+from fluidrel.simulation.draws import first_uptime, pick, sample
 from fluidrel.simulation.world import BY_OPERATION, BY_TIME, World
 from fluidrel.support.compiling import step
+
+
+@step
+def first_span(rows: np.ndarray, first: int, last: int, streams: np.ndarray, numbers: np.ndarray) -> float:
+    """Put the clocks of these failure modes at a random point of an uptime. Returns the time to the first failure."""
+    span = math.inf
+    for mode in range(first, last):
+        rows[mode].left = first_uptime(streams[rows[mode].up], numbers)
+        span = min(span, rows[mode].left)
+    return span
+
+
+@step
+def fail(rows: np.ndarray, first: int, last: int, span: float) -> int:
+    """Take the time since the last failure off the clocks of these modes. Returns the first that has run out."""
+    failed = -1
+    for mode in range(last - 1, first - 1, -1):
+        rows[mode].left -= span
+        if rows[mode].left <= 0:
+            failed = mode
+    return failed
+
+
+@step
+def renew(rows: np.ndarray, first: int, last: int, repaired: int, streams: np.ndarray, numbers: np.ndarray) -> float:
+    """Wind the clock of the mode that was repaired. Returns the time to the next failure in any of these modes."""
+    rows[repaired].left, span = sample(streams[rows[repaired].up], numbers), math.inf
+    for mode in range(first, last):
+        span = min(span, rows[mode].left)
+    return span
 
 
 @step
@@ -69,42 +99,37 @@ def call_crew(world: World, u: int, now: float) -> None:
 
 
 @step
-def move_on(world: World, u: int, now: float, rng: np.random.Generator) -> None:
+def move_on(world: World, u: int, now: float) -> None:
     """Take a unit whose clock has run out into its next state, and wind the clock."""
-    unit, rows, numbers = world.units[u], world.rows, world.numbers
+    unit, rows, streams, numbers = world.units[u], world.rows, world.streams, world.numbers
     was_down = unit.top == 0
     if unit.is_chain:
         row = rows[unit.state]
-        unit.state = int(numbers[row.down + row.exits + pick(numbers, row.down, row.exits - 1, rng)])
-        unit.top, unit.span = rows[unit.state].top, draw(numbers, rows[unit.state].up, rng)
+        way = pick(numbers, row.targets, row.exits - 1, sample(streams[row.down], numbers))
+        unit.state = unit.first + int(numbers[row.targets + row.exits + way])
+        unit.top, unit.span = rows[unit.state].top, sample(streams[rows[unit.state].up], numbers)
     elif unit.state < 0:
-        for mode in range(unit.last - 1, unit.first - 1, -1):
-            rows[mode].left -= unit.span
-            if rows[mode].left <= 0:
-                unit.state = mode
-        unit.top, unit.span = 0.0, draw(numbers, rows[unit.state].down, rng)
+        unit.state = fail(rows, unit.first, unit.last, unit.span)
+        unit.worn += unit.span
+        unit.top, unit.span = 0.0, sample(streams[rows[unit.state].down], numbers)
     else:
-        rows[unit.state].left = draw(numbers, rows[unit.state].up, rng)
-        unit.state, unit.top, unit.span = -1, unit.rate, math.inf
-        for mode in range(unit.first, unit.last):
-            unit.span = min(unit.span, rows[mode].left)
+        unit.span = renew(rows, unit.first, unit.last, unit.state, streams, numbers)
+        unit.state, unit.top = -1, unit.rate
     unit.left, unit.since, unit.pace = unit.span, now, -1.0  # No real pace, so that the next one counts as a change.
     if unit.crew >= 0 and was_down != (unit.top == 0):
         call_crew(world, u, now)
 
 
 @step
-def start_clocks(world: World, rng: np.random.Generator) -> None:
+def start_clocks(world: World) -> None:
     """Put every unit at a random point of an uptime."""
     for u in range(len(world.units)):
         unit = world.units[u]
-        unit.top, unit.span = unit.rate, math.inf
+        unit.top = unit.rate
         if unit.is_chain:
-            unit.span = draw(world.numbers, world.rows[unit.state].up, rng)
+            unit.span = sample(world.streams[world.rows[unit.state].up], world.numbers)
         else:
-            for mode in range(unit.first, unit.last):
-                world.rows[mode].left = draw(world.numbers, world.rows[mode].up, rng) * rng.random()
-                unit.span = min(unit.span, world.rows[mode].left)
+            unit.span = first_span(world.rows, unit.first, unit.last, world.streams, world.numbers)
         unit.left = unit.span
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidrel.errors import SolverError
-from fluidrel.model.device import Device, Reliability
+from fluidrel.model.device import Device
 from fluidrel.model.laws import Hyperexponential, Law, PhaseType
 from fluidrel.model.line import Line
-from fluidrel.simulation.building import buffer_modes
 from fluidrel.simulation.long_walks import steps
+from fluidrel.simulation.times import stops_of
 
 _BURST = 100_000  # A slice may overrun its share of events by this many, which is about that share.
 _STATION_STEPS = 5  # Settling a station's speed takes about as long as this many jumps of a law.
@@ -22,14 +22,21 @@ class Cycle(NamedTuple):
     down: float  # The mean time in one.
     rate: float  # How often it comes: on average, or at its densest if it comes in long bursts.
     work: float  # The steps that one of its events takes within its own device.
+    tail: float = 1.0  # How much longer it takes to see enough of, than if its lengths were exponential. From 1 to 3.
+    bursts: bool = True  # Whether the times between two may vary more than exponential ones.
+
+    @property
+    def loss(self) -> float:
+        """The share of its time that a machine would lose by it, if nothing else stopped it."""
+        return self.down / (self.up + self.down)
 
 
 def cycles(line: Line) -> list[Cycle]:
     """Every kind of stop in the line. A device given by states has one for each state."""
-    owners = [*((d.modes, d.count) for d in line.devices), *((modes, 1) for modes in buffer_modes(line))]
-    found = [(_of_mode(mode, len(modes)), count) for modes, count in owners for mode in modes]
-    found += [(cycle, device.count) for device in line.devices for cycle in _of_states(device)]
-    return [cycle._replace(rate=count * cycle.rate) for cycle, count in found]
+    owners = [(stops_of(part), getattr(part, "count", 1)) for part in line.devices + line.buffers]
+    found = [_of_mode(up, down, len(stops), count) for stops, count in owners for up, down in stops]
+    chains = [device for device in line.devices if device.states]
+    return found + [cycle._replace(rate=d.count * cycle.rate) for d in chains for cycle in _of_states(d)]
 
 
 def event_rate(line: Line, kinds: list[Cycle]) -> float:
@@ -61,9 +68,9 @@ def event_work(line: Line, kinds: list[Cycle]) -> float:
     return own + _STATION_STEPS * max(tied, len(line.devices) / 5, widest)
 
 
-def _of_mode(mode: Reliability, modes: int) -> Cycle:
-    up, down = mode.uptime_law, mode.downtime_law
-    return Cycle(up.mean, down.mean, 1 / (_spacing(up) + _spacing(down)), modes + steps(up) + steps(down))
+def _of_mode(up: Law, down: Law, modes: int, count: int) -> Cycle:
+    rate, tail = count / (_spacing(up) + _spacing(down)), min(max(down.moments()[1] / 2, 1.0), 9.0) ** 0.5
+    return Cycle(up.mean, down.mean, rate, modes + steps(up) + steps(down), tail, up.moments()[1] > 2.001)
 
 
 def _spacing(law: Law) -> float:

@@ -1,26 +1,39 @@
-"""Random times from the model's own laws."""
+"""Random times from the model's own distributions."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from fluidrel.model import laws
 from fluidrel.simulation.long_walks import halving_tables, is_walked
+from fluidrel.simulation.streams import ALL_BITS, STRIDE, exponential, gamma, normal, scramble, uniform
 from fluidrel.support.compiling import leaf, step
 
-_EXPONENTIAL, _CONSTANT, _GAMMA, _WEIBULL, _LOGNORMAL, _UNIFORM, _PHASES, _SAMPLES, _BRANCHES, _HALVINGS = range(10)
+_EXPONENTIAL, _LOGNORMAL, _GAMMA, _CONSTANT, _UNIFORM, _COIN, _WEIBULL = range(7)
+_SAMPLES, _BRANCHES, _PHASES, _HALVINGS = range(7, 11)
+_CANDIDATES = 16  # The uptimes among which a clock's first is chosen.
+
+CHANCE = [_UNIFORM, 0.0, 1.0]
+"""A number from 0 to 1, in the form that `draw` reads."""
+
+
+def coin(chance: float) -> list[float]:
+    """1 with this chance and else 0, in the form that `draw` reads."""
+    return [_COIN, chance]
 
 
 def encode(law: laws.Law) -> list[float]:
-    """The law as a code and its numbers, in the form that `draw` reads."""
+    """The distribution as a code and its numbers, in the form that `draw` reads."""
     match law:
         case laws.Exponential():
             return [_EXPONENTIAL, law.mean]
         case laws.Deterministic():
             return [_CONSTANT, law.mean]
         case laws.Erlang() | laws.Gamma():
-            shape = law.shape if isinstance(law, laws.Erlang) else law.cv**-2
-            return [_GAMMA, law.mean / shape, shape]
+            shape = _shape(law)
+            centre = shape + (shape < 1) - 1 / 3
+            return [_GAMMA, law.mean / shape, centre, (9 * centre) ** -0.5, (shape < 1) / shape]
         case laws.Weibull():
             return [_WEIBULL, law.scale, 1 / law.shape]
         case laws.Lognormal():
@@ -37,6 +50,10 @@ def encode(law: laws.Law) -> list[float]:
     return [_HALVINGS, len(law.initial), *_cumulative(law.initial), len(tables), span, *tables.ravel().tolist()]
 
 
+def _shape(law: laws.Erlang | laws.Gamma) -> float:
+    return law.shape if isinstance(law, laws.Erlang) else law.cv**-2
+
+
 def _cumulative(chances: tuple[float, ...]) -> list[float]:
     sums = np.cumsum(chances)
     return (sums / sums[-1]).tolist()
@@ -49,10 +66,32 @@ def _encode_phases(initial: tuple[float, ...], generator: np.ndarray) -> list[fl
     return [_PHASES, len(initial), *_cumulative(initial), *np.column_stack([means, onward]).ravel()]
 
 
+def mean_excess(law: laws.Law) -> float:
+    """The mean of max(time − mean, 0), in closed form. It is 0 where no form is exact to rounding."""
+    match law:
+        case laws.Exponential():
+            return law.mean / math.e
+        case laws.Erlang() | laws.Gamma() if (shape := _shape(law)) < 1e4:
+            return law.mean * math.exp((shape - 1) * math.log(shape) - shape - math.lgamma(shape))
+        case laws.Lognormal():
+            return law.mean * math.erf(law.sigma / math.sqrt(8))
+        case laws.Weibull():
+            from scipy.special import gammaincc
+
+            return law.mean * float(gammaincc(1 / law.shape, (law.mean / law.scale) ** law.shape))
+        case laws.Uniform():
+            return (law.high - law.low) / 8
+        case laws.Empirical():
+            return float(np.maximum(np.array(law.samples) - law.mean, 0).mean())
+        case laws.Hyperexponential():
+            return float(np.average(law.means * np.exp(-law.mean / np.array(law.means)), weights=law.weights))
+    return 0.0
+
+
 @step
-def pick(cumulative: np.ndarray, start: int, count: int, rng: np.random.Generator) -> int:
+def pick(cumulative: np.ndarray, start: int, count: int, chance: float) -> int:
     """One of `count` outcomes by their cumulative chances, or `count` itself with the chance that is left."""
-    chance, outcome, most = rng.random(), 0, count
+    outcome, most = 0, int(count)
     while outcome < most:
         middle = (outcome + most) >> 1
         if cumulative[start + middle] <= chance:
@@ -63,39 +102,83 @@ def pick(cumulative: np.ndarray, start: int, count: int, rng: np.random.Generato
 
 
 @leaf
-def draw(numbers: np.ndarray, at: int, rng: np.random.Generator) -> float:
-    """One time from the law that is encoded at numbers[at:]."""
-    code, first = int(numbers[at]), numbers[at + 1]
-    if code == _EXPONENTIAL:
-        return first * rng.standard_exponential()
+def _draw_unusual(numbers: np.ndarray, at: int, bits: int) -> float:
+    code, first = numbers[at], numbers[at + 1]
     if code == _CONSTANT:
         return first
-    if code == _GAMMA:
-        return first * rng.standard_gamma(numbers[at + 2])
-    if code == _WEIBULL:
-        return first * rng.standard_exponential() ** numbers[at + 2]
-    if code == _LOGNORMAL:
-        return math.exp(first + numbers[at + 2] * rng.standard_normal())
     if code == _UNIFORM:
-        return first + numbers[at + 2] * rng.random()
+        return first + numbers[at + 2] * uniform(bits)
+    if code == _COIN:
+        return 1.0 * (uniform(bits) < first)
+    if code == _WEIBULL:
+        return first * exponential(numbers, bits)[0] ** numbers[at + 2]
     size = int(first)
     if code == _SAMPLES:
-        return numbers[at + 2 + int(rng.random() * size)]
-    time, phase = 0.0, pick(numbers, at + 2, size, rng)
+        return numbers[at + 2 + int(uniform(bits) * size)]
+    time, phase = 0.0, pick(numbers, at + 2, size, uniform(bits))
     if code == _BRANCHES:
-        return numbers[at + 2 + size + phase] * rng.standard_exponential()
+        return numbers[at + 2 + size + phase] * exponential(numbers, scramble(bits))[0]
     if code == _HALVINGS:  # See long_walks.py.
         span, tables = numbers[at + 3 + size], at + 4 + size
         level, levels = 0, int(numbers[at + 2 + size])
         while level < levels:
-            onward = pick(numbers, tables + (level * size + phase) * size, size, rng)
+            bits = scramble(bits)
+            onward = pick(numbers, tables + (level * size + phase) * size, size, uniform(bits))
             if onward < size:
                 time, phase = time + span, onward
             if level or onward == size:
                 level, span = level + 1, span / 2
-        return time + 2 * span * rng.random()
+        return time + 2 * span * uniform(scramble(bits))
     while phase < size:
         row = at + 2 + size + phase * (size + 1)
-        time += numbers[row] * rng.standard_exponential()
-        phase = pick(numbers, row + 1, size, rng)
+        stay, bits = exponential(numbers, scramble(bits))
+        time, bits = time + numbers[row] * stay, scramble(bits)
+        phase = pick(numbers, row + 1, size, uniform(bits))
     return time
+
+
+@step
+def draw(numbers: np.ndarray, at: int, bits: int) -> float:
+    """The time that these random bits give, in the distribution that is encoded at numbers[at:]."""
+    code, first = numbers[at], numbers[at + 1]
+    if code == _EXPONENTIAL:
+        return first * exponential(numbers, bits)[0]
+    if code == _LOGNORMAL:
+        return math.exp(first + numbers[at + 2] * normal(numbers, bits)[0])
+    if code == _GAMMA:
+        size, bits = gamma(numbers, bits, numbers[at + 2], numbers[at + 3])
+        if numbers[at + 4]:  # A shape below 1 comes from the shape that is larger by 1.
+            size *= math.exp(-numbers[at + 4] * exponential(numbers, scramble(bits))[0])
+        return first * size
+    return _draw_unusual(numbers, at, bits)
+
+
+@step
+def sample_inline(stream: Any, numbers: np.ndarray) -> float:
+    """The next draw of a `STREAM`, which is also added to its sums."""
+    time = draw(numbers, stream.law, scramble(stream.counter))
+    stream.counter = (stream.counter + STRIDE) & ALL_BITS
+    stream.draws += 1
+    stream.total += time
+    stream.excess += max(time - stream.mean, 0.0)
+    return time
+
+
+@leaf
+def sample(stream: Any, numbers: np.ndarray) -> float:
+    """The same as a call, for all but the hottest loop."""
+    return sample_inline(stream, numbers)
+
+
+@leaf
+def first_uptime(stream: Any, numbers: np.ndarray) -> float:
+    """What is left of an uptime at a random moment. Such a moment is likelier to fall in a long one."""
+    chosen = whole = sample(stream, numbers)
+    if numbers[stream.law] == _EXPONENTIAL:
+        return chosen
+    bits = scramble(stream.counter ^ ALL_BITS)
+    for _ in range(_CANDIDATES - 1):
+        time, bits = sample(stream, numbers), scramble(bits)
+        whole += time
+        chosen = time if uniform(bits) * whole < time else chosen
+    return chosen * uniform(scramble(bits))

@@ -3,22 +3,12 @@ when their rates change, and an event costs time only for the stations that it t
 
 import math
 
-import numpy as np
-
 from fluidrel.simulation.clocks import account_line, move_on, restart_clocks, schedule, set_pace, start_clocks
 from fluidrel.simulation.pallets import next_loader, set_cap
 from fluidrel.simulation.speeds import allowed, negotiate, offered
-from fluidrel.simulation.world import (
-    BETWEEN,
-    BLOCKED,
-    DOWN,
-    EMPTY,
-    FULL,
-    STARVED,
-    WORKING,
-    World,
-)
-from fluidrel.support.compiling import Entry, leaf, step
+from fluidrel.simulation.tallies import BLOCKED, DOWN, STARVED, WORKING
+from fluidrel.simulation.world import BETWEEN, EMPTY, FULL, World
+from fluidrel.support.compiling import leaf, step
 
 _ROUNDING = 1e-14  # A net flow below this share of the flow is no flow.
 _MOST_ROUNDS = 1000  # Of settling the loops. Each round leaves only the share of the error that is scrapped.
@@ -114,11 +104,11 @@ def _react(world: World, root: int, now: float) -> None:
     set_cap(world, root)
     count = negotiate(world, root)
     for i in range(count):
-        _set_speed(world, world.visits[i, 0], now, i == 0)
+        _set_speed(world, world.visits[i][0], now, i == 0)
     for i in range(count):
-        station = world.stations[world.visits[i, 0]]
+        station = world.stations[world.visits[i][0]]
         for k in range(station.first_link, station.last_link):
-            if k != world.visits[i, 1]:
+            if k != world.visits[i][1]:
                 _set_flow(world, world.links[k].buffer, now)
 
 
@@ -138,7 +128,7 @@ def _change_buffer(world: World, u: int, at_end: bool) -> tuple[int, int]:
 
 
 @step
-def _happen(world: World, timer: int, now: float, rng: np.random.Generator) -> tuple[int, int, int]:
+def _happen(world: World, timer: int, now: float) -> tuple[int, int, int]:
     """Returns the station that must react, or else −1 and the `sides` that must."""
     units = len(world.units)
     if timer >= units + len(world.buffers):
@@ -151,7 +141,7 @@ def _happen(world: World, timer: int, now: float, rng: np.random.Generator) -> t
     else:
         _account_buffer(world, u - units + len(world.buffers), now)
     if timer < units:
-        move_on(world, u, now, rng)
+        move_on(world, u, now)
     if j >= 0:
         _weigh(world, j)
         return j, 0, 1
@@ -182,15 +172,13 @@ def _follows_rigidly(world: World, j: int) -> bool:
 
 
 @leaf
-def advance(
-    world: World, rng: np.random.Generator, period: float, outputs: np.ndarray, fresh: bool, moved: bool
-) -> int:
-    """Run for len(outputs) periods, and note the line's total output at the end of each. Returns the event count.
+def advance(world: World, period: float, fresh: bool, moved: bool) -> int:
+    """Run for a period, and return the number of events.
 
     A `fresh` world has its clocks drawn first. One whose levels were `moved` has all its flows worked out anew.
     """
     if fresh:
-        start_clocks(world, rng)
+        start_clocks(world)
     if fresh or moved:
         for j in range(len(world.stations)):
             _weigh(world, j)
@@ -199,28 +187,24 @@ def advance(
         for b in range(len(world.buffers)):
             world.buffers[b].net = 0.0
     events, unsettled = 0, len(world.stations) * (fresh or moved)
-    for k in range(len(outputs)):
-        while unsettled or world.due[world.winners[1]] < period:
-            if unsettled:
-                j, unsettled = len(world.stations) - unsettled, unsettled - 1
-                now, place, last = 0.0, 0, int(not _follows_rigidly(world, j))
+    while unsettled or world.due[world.winners[1]] < period:
+        if unsettled:
+            j, unsettled = len(world.stations) - unsettled, unsettled - 1
+            now, place, last = 0.0, 0, int(not _follows_rigidly(world, j))
+        else:
+            now, events = max(world.due[world.winners[1]], 0.0), events + 1
+            j, place, last = _happen(world, int(world.winners[1]), now)
+        while place < last + _MOST_ROUNDS:  # `_react` is called in one place only, since it is inlined.
+            if place < last:
+                root = j if j >= 0 else int(world.links[world.sides[place]].station)
             else:
-                now, events = max(world.due[world.winners[1]], 0.0), events + 1
-                j, place, last = _happen(world, int(world.winners[1]), now, rng)
-            while place < last + _MOST_ROUNDS:  # `_react` is called in one place only, since it is inlined.
-                if place < last:
-                    root = j if j >= 0 else int(world.links[world.sides[place]].station)
-                else:
-                    root = next_loader(world, now)
-                if root < 0:
-                    break
-                _react(world, root, now)
-                place += 1
-        _restart_time(world, period)
-        outputs[k] = 0.0
-        for u in range(len(world.units) - len(world.buffers)):
-            outputs[k] += world.units[u].flow * world.units[u].good
+                root = next_loader(world, now)
+            if root < 0:
+                break
+            _react(world, root, now)
+            place += 1
+    _restart_time(world, period)
+    world.line[0].output = 0.0
+    for u in range(len(world.members)):
+        world.line[0].output += world.units[u].flow * world.units[u].good
     return events
-
-
-ADVANCE = Entry(advance, "the simulator")

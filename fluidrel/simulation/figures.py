@@ -6,65 +6,103 @@ import numpy as np
 
 from fluidrel.model.line import Line
 from fluidrel.results.stocks import find_stocks
-from fluidrel.simulation.estimates import estimate
-from fluidrel.simulation.replications import COUNT, Tally
+from fluidrel.simulation.estimates import jackknife, without_each
 from fluidrel.simulation.results import PERCENTILES, SimulatedBuffer, SimulatedCrew, SimulatedDevice, SimulatedPallets
+from fluidrel.simulation.tallies import (
+    AREA,
+    AVAILABLE,
+    BUFFER_WIDTH,
+    BUSY,
+    CALLS,
+    CREW_WIDTH,
+    DEVICE_WIDTH,
+    DOWN,
+    DURATION,
+    FLOW,
+    OCCUPIED,
+    OUTPUT,
+    WAITED,
+    Columns,
+)
 from fluidrel.support.arrays import Floats
 from fluidrel.support.frozen import FrozenDict
 
-
-def _without_each(values: Floats) -> Floats:
-    """The means over the replications, along a last axis: of all, and then of all but one in turn."""
-    whole = values.mean(axis=0)
-    return np.moveaxis(np.concatenate([whole[None], (COUNT * whole - values) / (COUNT - 1)]), 0, -1)
+_ROUNDING = 1e-9  # No half-width is a smaller share of its figure, though control variates may leave no noise at all.
 
 
-def _jackknife(figure: Floats | float) -> tuple[float, float]:
-    """A function of such means, and its half-width. A ratio of means has far less bias than a mean of ratios."""
-    values = np.broadcast_to(figure, COUNT + 1)
-    return float(values[0]), float((COUNT - 1) * estimate(values[1:])[1])
+def _interval(figures: Floats, unseen: Floats | float = 0.0) -> tuple[Any, Any]:
+    value, error = jackknife(figures)
+    return value, np.hypot(error, unseen) + _ROUNDING * value
 
 
-def _rows(values: Floats) -> list[list[float]]:
-    return np.concatenate(estimate(values), axis=-1).tolist()
+def _rows(figures: Floats, unseen: Floats | float = 0.0) -> list[list[float]]:
+    return np.concatenate(_interval(figures, unseen), axis=-1).tolist()
 
 
 def _percentiles(ages: Floats) -> FrozenDict | None:
-    """The last row has the parts whose births were lost, in a very large buffer."""
-    if not len(ages) or ages[-1, 0] >= 0.005 * ages[:, 0].sum():
+    """The last range has the parts whose births were lost, in a very large buffer."""
+    counts = ages[0].cumsum()
+    if not len(counts) or ages[0, -1] >= 0.005 * counts[-1]:
         return None
-    rows = ages[np.searchsorted(ages[:, 0].cumsum() / ages[:, 0].sum(), np.array(PERCENTILES) / 100)]
-    return FrozenDict(zip(map(str, PERCENTILES), (rows[:, 1] / rows[:, 0]).tolist(), strict=True))
+    longest = ages[1, np.searchsorted(counts, np.array(PERCENTILES) * (counts[-1] / 100))]
+    return FrozenDict(zip(map(str, PERCENTILES), longest.tolist(), strict=True))
 
 
-def simulated_figures(line: Line, tally: Tally, rounding: float) -> dict[str, Any]:
-    """The fields of a `SimulationResult`. The output that was tallied may be off by `rounding`."""
-    totals, devices, buffers, crews = (part / tally.duration for part in (*tally[1:4], tally.crews))
+def _keep_to_pallets(line: Line, levels: Floats, inside: Floats) -> None:
+    """Noise must not put more into a loop than it has pallets for."""
+    for count, loop in line.binding_loops:
+        buffers, devices = list(loop.buffers), [d for j in loop.stations for d in line.layout.stations[j].devices]
+        excess = max((levels[0, buffers].sum() + inside[0, devices].sum()) / count, 1.0)
+        levels[:, buffers] /= excess
+        inside[:, devices] /= excess
+
+
+def simulated_figures(line: Line, sums: Floats, ages: Floats, unseen: float) -> dict[str, Any]:
+    """The fields of a `SimulationResult`, from each replication's sums.
+
+    `unseen` is the share of the time that may have been counted wrongly without any replication showing it.
+    """
+    columns, sums = Columns.of(line), without_each(sums)
+    means = np.maximum(sums / sums[:, DURATION, None], 0.0)
+    devices, buffers, crews = (
+        means[:, first:last].reshape(len(means), -1, width)
+        for first, last, width in zip(columns[:3], columns[1:], (DEVICE_WIDTH, BUFFER_WIDTH, CREW_WIDTH), strict=True)
+    )
     counts, tops = np.array([(device.count, device.count * device.top_rate) for device in line.devices]).T
-    (availability, capability), errors = (part.tolist() for part in estimate(totals))
-    error = errors[1] + rounding / tally.duration
-    flows, inside, levels = map(_without_each, (devices[..., 0], devices[..., 5] * counts, buffers[..., 0]))
-    stocks = find_stocks(line, list(flows), list(levels), list(inside))
-    shares = _rows(np.dstack([devices[..., :5], devices[..., 0] / tops]))
+    flows, spans = devices[..., FLOW, None], devices[..., : DOWN + 1].sum(axis=2, keepdims=True) + 1e-300
+    shares = np.concatenate([flows, devices[..., : DOWN + 1] / spans, np.minimum(flows / tops[:, None], 1.0)], axis=2)
+    scales = np.column_stack([flows[0], np.ones((len(counts), DOWN + 2))])
+    buffers = np.minimum(buffers[..., : DOWN + 1], np.reshape([(b.capacity, 1, 1, 1) for b in line.buffers], (-1, 4)))
+    levels, inside = buffers[..., AREA], np.minimum(devices[..., OCCUPIED] / spans[..., 0], 1.0) * counts
+    _keep_to_pallets(line, levels, inside)
+    stocks = find_stocks(line, list(flows[..., 0].T), list(levels.T), list(inside.T))
+    totals = np.zeros((len(means), 4 + len(line.pallets)))
+    for k, each in enumerate([np.minimum(means[:, AVAILABLE], 1.0), means[:, OUTPUT], *stocks[:2], *stocks[2]]):
+        totals[:, k] = each
+    allowance = np.array([unseen, *(unseen * totals[0, 1:])])
+    values, errors = (part.tolist() for part in _interval(totals, allowance))
+    figures: dict[str, Any] = {}
+    for name, value, error in zip(
+        ("availability", "capability", "work_in_process", "lead_time"), values, errors, strict=False
+    ):
+        figures |= {name: value, f"{name}_half_width": error}
     teams = {}
-    for crew, (busy, waited, calls) in zip(line.crews, _without_each(crews), strict=True):
-        both = zip(_jackknife(busy / crew.size), _jackknife(waited / np.maximum(calls, 1e-300)), strict=True)
-        teams[crew.name] = SimulatedCrew(*(number for pair in both for number in pair))
-    free = zip(line.pallets, stocks.free_pallets, strict=True)
-    return {
-        "availability": min(availability, 1.0),
-        "availability_half_width": errors[0],
-        "capability": capability,
-        "capability_half_width": error,
-        "uncertainty": min(error / capability, 1.0) if capability else 1.0,
-        **dict(zip(("work_in_process", "work_in_process_half_width"), _jackknife(stocks.work_in_process), strict=True)),
-        **dict(zip(("lead_time", "lead_time_half_width"), _jackknife(stocks.lead_time), strict=True)),
-        "lead_time_percentiles": _percentiles(tally.ages),
+    for crew, own in zip(line.crews, crews.transpose(1, 2, 0), strict=True):
+        both = np.column_stack([np.minimum(own[BUSY] / crew.size, 1.0), own[WAITED] / np.maximum(own[CALLS], 1e-300)])
+        teams[crew.name] = SimulatedCrew(*np.concatenate(_interval(both)).tolist())
+    names, free = [device.name for device in line.devices], map(SimulatedPallets, values[4:], errors[4:])
+    return figures | {
+        "uncertainty": min(errors[1] / values[1], 1.0) if values[1] else 1.0,
+        "work_in_process_uncertainty": values[2] and errors[2] / values[2],
+        "lead_time_uncertainty": values[3] and errors[3] / values[3],
+        "lead_time_percentiles": _percentiles(ages),
         "time_unit": line.time_unit,
-        "devices": FrozenDict({d.name: SimulatedDevice(*row) for d, row in zip(line.devices, shares, strict=True)}),
+        "devices": FrozenDict(
+            zip(names, (SimulatedDevice(*row) for row in _rows(shares, unseen * scales)), strict=True)
+        ),
         "buffers": FrozenDict(
-            zip(line.layout.buffer_names, (SimulatedBuffer(*r) for r in _rows(buffers)), strict=True)
+            zip(line.layout.buffer_names, (SimulatedBuffer(*row) for row in _rows(buffers)), strict=True)
         ),
         "crews": FrozenDict(teams),
-        "pallets": FrozenDict({pallets.name: SimulatedPallets(*_jackknife(each)) for pallets, each in free}),
+        "pallets": FrozenDict(zip([pallets.name for pallets in line.pallets], free, strict=True)),
     }

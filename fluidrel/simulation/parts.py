@@ -6,12 +6,12 @@ and then the machines that changed have their timers and accounts brought up to 
 
 import math
 
-import numpy as np
-
 from fluidrel.simulation.clocks import account_line, move_on, restart_clocks, schedule, set_pace, start_clocks
-from fluidrel.simulation.draws import draw
-from fluidrel.simulation.world import AGE_STEP, BLOCKED, DOWN, STARVED, WORKING, World
-from fluidrel.support.compiling import Entry, leaf, step
+from fluidrel.simulation.draws import sample
+from fluidrel.simulation.records import signed
+from fluidrel.simulation.tallies import BLOCKED, DOWN, STARVED, WORKING, count_age
+from fluidrel.simulation.world import World
+from fluidrel.support.compiling import leaf, step
 
 IDLE, BUSY, HOLDING = range(3)
 _STATIONS, _MACHINES = range(2)  # The two stacks, which are the columns of `visits`.
@@ -22,7 +22,7 @@ def _wake(world: World, j: int) -> None:
     """Station j, or one that shares an input with it, may be able to start."""
     station, line = world.stations[j], world.line[0]
     if not station.woken:
-        station.woken, world.visits[line.woken, _STATIONS] = 1, j
+        station.woken, world.visits[line.woken][_STATIONS] = 1, j
         line.woken += 1
 
 
@@ -31,7 +31,7 @@ def _touch(world: World, u: int) -> None:
     """Machine u has changed."""
     machine, line = world.machines[u], world.line[0]
     if not machine.touched:
-        machine.touched, world.visits[line.touched, _MACHINES] = 1, u
+        machine.touched, world.visits[line.touched][_MACHINES] = 1, u
         line.touched += 1
 
 
@@ -146,17 +146,17 @@ def _next_to_start(world: World, j: int) -> int:
             rival = j if is_source else world.links[world.sides[place]].station
             for member in range(world.stations[rival].first, world.stations[rival].last):
                 if world.machines[world.members[member]].turn < turn and _can_start(world, rival, member):
-                    found, turn = member, world.machines[world.members[member]].turn
+                    found, turn = signed(member), world.machines[world.members[member]].turn
     return found
 
 
 @step
-def _start(world: World, member: int, now: float, rng: np.random.Generator) -> None:
+def _start(world: World, member: int, now: float) -> None:
     u = world.members[member]
     machine, j = world.machines[u], world.units[u].station
     station = world.stations[j]
     _enter(world, u, BUSY)
-    machine.work, machine.speed = draw(world.numbers, machine.cycle, rng) * machine.rate, -1.0
+    machine.work, machine.speed = sample(world.streams[machine.cycle], world.numbers) * machine.rate, -1.0
     machine.born = world.line[0].epoch + now
     for place in range(station.first_loop, station.last_loop):
         world.loops[world.routes[place]].free -= world.loops[world.routes[place]].load == j
@@ -167,18 +167,15 @@ def _start(world: World, member: int, now: float, rng: np.random.Generator) -> N
 
 
 @step
-def _finish(world: World, u: int, now: float, rng: np.random.Generator) -> None:
+def _finish(world: World, u: int, now: float) -> None:
     """Machine u has ended a cycle. Its part is scrapped, leaves the line, or is offered to its output buffers."""
     machine, unit, line = world.machines[u], world.units[u], world.line[0]
     station = world.stations[unit.station]
     unit.flow += 1
-    scrapped = machine.scrap > 0 and rng.random() < machine.scrap
+    scrapped = machine.scraps > 0 and sample(world.streams[machine.scrap], world.numbers) > 0
     if station.is_final and not scrapped:
         line.output += 1
-        age = line.epoch + now - machine.born
-        row = min(math.log(max(age / line.least_age, 1.0)) / AGE_STEP, len(world.ages) - 1.0)
-        world.ages[int(row), 0] += 1
-        world.ages[int(row), 1] += age
+        count_age(world.ages, line.epoch + now - machine.born, line.least_age)
     if station.is_final or scrapped:
         _release(world, u, scrapped)
         return
@@ -223,7 +220,7 @@ def _update(world: World, u: int, now: float) -> None:
         account_line(world, now)
         world.line[0].delivering += change
     for k in range(station.first_link - 1, station.last_link if change else station.first_link):
-        clock, running = u, int(status == WORKING)  # Its own clock, and then those of its buffers.
+        clock, running = signed(u), int(status == WORKING)  # Its own clock, and then those of its buffers.
         if k >= station.first_link:
             buffer = world.buffers[world.links[k].buffer]
             buffer.running += change
@@ -245,14 +242,14 @@ def _change_buffer(world: World, u: int, now: float) -> None:
 
 
 @step
-def _happen(world: World, timer: int, now: float, rng: np.random.Generator) -> int:
+def _happen(world: World, timer: int, now: float) -> int:
     """Returns a station that may have something to unload."""
     if timer >= len(world.units):
-        _finish(world, timer - len(world.units), now, rng)
+        _finish(world, timer - len(world.units), now)
         return world.units[timer - len(world.units)].station
     if timer >= len(world.machines):
         _account_buffer(world, timer - len(world.machines), now)
-    move_on(world, timer, now, rng)
+    move_on(world, timer, now)
     if timer >= len(world.machines):
         _change_buffer(world, timer, now)
         return world.links[world.sides[world.buffers[timer - len(world.machines)].first]].station
@@ -262,10 +259,10 @@ def _happen(world: World, timer: int, now: float, rng: np.random.Generator) -> i
 
 
 @step
-def _settle(world: World, now: float, rng: np.random.Generator) -> None:
+def _settle(world: World, now: float) -> None:
     line = world.line[0]
     while line.woken:
-        j = world.visits[line.woken - 1, _STATIONS]
+        j = world.visits[line.woken - 1][_STATIONS]
         station = world.stations[j]
         if not station.is_alone:
             member = _next_to_start(world, j)
@@ -275,49 +272,42 @@ def _settle(world: World, now: float, rng: np.random.Generator) -> None:
             station.woken = 0
             line.woken -= 1
         if member >= 0:
-            _start(world, member, now, rng)
+            _start(world, member, now)
     for i in range(line.touched):
-        _update(world, world.visits[i, _MACHINES], now)
+        _update(world, world.visits[i][_MACHINES], now)
     line.touched = 0
 
 
 @leaf
-def advance_parts(
-    world: World, rng: np.random.Generator, period: float, outputs: np.ndarray, fresh: bool, moved: bool
-) -> int:
-    """As `events.ADVANCE`."""
+def advance_parts(world: World, period: float, fresh: bool, moved: bool) -> int:
+    """As `events.advance`."""
     if fresh:
-        start_clocks(world, rng)
+        start_clocks(world)
     if fresh or moved:
         for timer in range(len(world.due)):
             schedule(world, timer, world.due[timer])
     events, unsettled = 0, len(world.stations) * (fresh or moved)
-    for k in range(len(outputs)):
-        now = 0.0
-        while now < period:  # Each step is called in one place only, since it is inlined.
-            timer, j = world.winners[1], -1
-            if unsettled:
-                unsettled -= 1
-                j = unsettled
-                _wake(world, j)
-            elif world.due[timer] < period:
-                now = max(world.due[timer], now)
-                j, events = _happen(world, timer, now, rng), events + 1
-            else:
-                now = period
-            for u in range(len(world.machines) if j < 0 or (fresh and not events and j == 0) else 0):
-                _touch(world, u)
-            if j >= 0:
-                _offer(world, j, now)
-            _settle(world, now, rng)
-        for b in range(len(world.buffers)):
-            _account_buffer(world, b, period)
-            world.buffers[b].since = 0.0
-        for u in range(len(world.machines)):
-            world.machines[u].since = 0.0
-        restart_clocks(world, period)
-        outputs[k] = world.line[0].output
+    now = 0.0
+    while now < period:  # Each step is called in one place only, since it is inlined.
+        timer, j = world.winners[1], -1
+        if unsettled:
+            unsettled -= 1
+            j = unsettled
+            _wake(world, j)
+        elif world.due[timer] < period:
+            now = max(world.due[timer], now)
+            j, events = _happen(world, timer, now), events + 1
+        else:
+            now = period
+        for u in range(len(world.machines) if j < 0 or (fresh and not events and j == 0) else 0):
+            _touch(world, u)
+        if j >= 0:
+            _offer(world, j, now)
+        _settle(world, now)
+    for b in range(len(world.buffers)):
+        _account_buffer(world, b, period)
+        world.buffers[b].since = 0.0
+    for u in range(len(world.machines)):
+        world.machines[u].since = 0.0
+    restart_clocks(world, period)
     return events
-
-
-ADVANCE_PARTS = Entry(advance_parts, "the simulator of parts")

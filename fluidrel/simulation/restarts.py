@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidrel.simulation.clocks import call_crew, move_on, set_pace
-from fluidrel.simulation.draws import draw, pick
+from fluidrel.simulation.draws import pick, sample
 from fluidrel.simulation.events import advance
 from fluidrel.simulation.parts import advance_parts
+from fluidrel.simulation.streams import scramble, uniform
 from fluidrel.simulation.world import World
 from fluidrel.support.arrays import Floats, Ints
 from fluidrel.support.compiling import Entry, leaf
@@ -40,20 +41,26 @@ class Runs(NamedTuple):
     world: World
     memory: Ints  # That of all the world's arrays that a run changes.
     means: Floats  # (times, columns)
-    output: Floats  # Scratch, of one entry.
+    luck: np.ndarray  # A single number: the random bits that were last used to start a run.
 
 
 @leaf
-def _stop(world: World, u: int, row: int, rng: np.random.Generator) -> None:
+def _chance(runs: Runs) -> float:
+    runs.luck[0] = scramble(runs.luck[0])
+    return uniform(runs.luck[0])
+
+
+@leaf
+def _stop(world: World, u: int, row: int) -> None:
     unit = world.units[u]
     if unit.is_chain:
         unit.state, unit.top = row, world.rows[row].top
-        unit.left = unit.span = draw(world.numbers, world.rows[row].up, rng)
+        unit.left = unit.span = sample(world.streams[world.rows[row].up], world.numbers)
         if unit.top == 0 and unit.crew >= 0:
             call_crew(world, u, 0.0)
     else:
         world.rows[row].left = unit.span = -INSTANT  # Its clock has run out, and no other's has, even at 0.
-        move_on(world, u, 0.0, rng)
+        move_on(world, u, 0.0)
     if unit.station < 0:
         buffer = world.buffers[u - len(world.units) + len(world.buffers)]
         for place in range(buffer.first, buffer.last):
@@ -62,24 +69,24 @@ def _stop(world: World, u: int, row: int, rng: np.random.Generator) -> None:
 
 
 @leaf
-def _begin(runs: Runs, plan: Plan, rng: np.random.Generator) -> float:
+def _begin(runs: Runs, plan: Plan) -> float:
     """Start a run, and return the length of its first period."""
     world = runs.world
     if plan.gap:
-        return 2 * plan.gap * rng.random()  # At random, or runs could keep step with fixed cycles.
+        return 2 * plan.gap * _chance(runs)  # At random, or runs could keep step with fixed cycles.
     for i in range(len(plan.pristine)):
         runs.memory[i] = plan.pristine[i]
     for u in range(len(world.units)):
         unit = world.units[u]
         unit.top, unit.span = unit.rate, math.inf
         for row in range(unit.state if unit.is_chain else unit.first, unit.state + 1 if unit.is_chain else unit.last):
-            world.rows[row].left = draw(world.numbers, world.rows[row].up, rng)
+            world.rows[row].left = sample(world.streams[world.rows[row].up], world.numbers)
             unit.span = min(unit.span, world.rows[row].left)
         unit.left = unit.span
     for k in range(len(plan.stopped)):
         unit = world.units[plan.stopped[k, 0]]
-        way = pick(plan.chances, plan.stopped[k, 1], int(unit.last) - int(unit.first) - 1, rng)
-        _stop(world, plan.stopped[k, 0], int(unit.first) + way, rng)
+        way = pick(plan.chances, plan.stopped[k, 1], int(unit.last) - int(unit.first) - 1, _chance(runs))
+        _stop(world, plan.stopped[k, 0], int(unit.first) + way)
     return INSTANT
 
 
@@ -100,7 +107,7 @@ def _note(runs: Runs, k: int, period: float, count: int, unstopped: bool) -> boo
         unit = world.units[u]
         speed = world.machines[u].speed if len(world.machines) else unit.top * world.stations[unit.station].speed
         flow += speed * unit.good
-    means, ahead = runs.means, runs.output[0] - runs.means[k, OUTPUT]
+    means, ahead = runs.means, line.output - runs.means[k, OUTPUT]
     means[k, DELIVERING] += ((line.delivering > 0) - means[k, DELIVERING]) * share
     means[k, UNSTOPPED] += (unstopped - means[k, UNSTOPPED]) * share
     means[k, FLOW] += (flow - means[k, FLOW]) * share
@@ -114,24 +121,24 @@ def _note(runs: Runs, k: int, period: float, count: int, unstopped: bool) -> boo
     return unstopped
 
 
-def _restart_flow(runs: Runs, rng: np.random.Generator, plan: Plan, done: int, levels: Floats) -> None:
+def _restart_flow(runs: Runs, plan: Plan, done: int, levels: Floats) -> None:
     """Add len(levels) runs to the `done` so far, and note the last level of the watched buffer in each."""
     for run in range(len(levels)):
         unstopped = True
         for k in range(-1, len(plan.periods)):
-            period = plan.periods[k] if k >= 0 else _begin(runs, plan, rng)
-            advance(runs.world, rng, period, runs.output, False, k < 0 and not plan.gap)
+            period = plan.periods[k] if k >= 0 else _begin(runs, plan)
+            advance(runs.world, period, False, k < 0 and not plan.gap)
             unstopped = _note(runs, k, period, done + run + 1, unstopped)
         levels[run] = runs.world.buffers[plan.watched].level if plan.watched >= 0 else 0.0
 
 
-def _restart_parts(runs: Runs, rng: np.random.Generator, plan: Plan, done: int, levels: Floats) -> None:
+def _restart_parts(runs: Runs, plan: Plan, done: int, levels: Floats) -> None:
     """The same for parts. One function for both would compile both event loops for either."""
     for run in range(len(levels)):
         unstopped = True
         for k in range(-1, len(plan.periods)):
-            period = plan.periods[k] if k >= 0 else _begin(runs, plan, rng)
-            advance_parts(runs.world, rng, period, runs.output, False, k < 0 and not plan.gap)
+            period = plan.periods[k] if k >= 0 else _begin(runs, plan)
+            advance_parts(runs.world, period, False, k < 0 and not plan.gap)
             unstopped = _note(runs, k, period, done + run + 1, unstopped)
         levels[run] = runs.world.buffers[plan.watched].level if plan.watched >= 0 else 0.0
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -135,6 +136,7 @@ class SimulationResult(LineResult):
     crews: Mapping[str, SimulatedCrew] = field(default_factory=FrozenDict)
     pallets: Mapping[str, SimulatedPallets] = field(default_factory=FrozenDict)
     shift: ShiftOutput | None = None
+    _length: Any = field(default=None, metadata=HIDDEN, compare=False)  # For runs that are to be paired with this one.
 
     def _headline(self) -> Rows:
         rows = [

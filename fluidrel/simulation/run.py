@@ -1,31 +1,27 @@
-"""Running a simulation until it has forgotten its start and reached the precision asked for."""
+"""The ways in to the simulator."""
 
 import math
 import secrets
 from collections.abc import Callable
-from itertools import accumulate
+from typing import Any
 
-import numpy as np
-
-from fluidrel.errors import ModelError, SolverError, listing, whole, within_memory
+from fluidrel.errors import ModelError, SolverError, whole, within_memory
 from fluidrel.model.arguments import duration, require_line, share, value
 from fluidrel.model.base import Model
+from fluidrel.model.keys import FORMAT_2, refuse_keys
 from fluidrel.model.line import Line
-from fluidrel.simulation.cycles import Cycle, cycles, is_random
-from fluidrel.simulation.estimates import estimate, heading, unforgotten, unsettled
+from fluidrel.simulation.estimates import COUNT
 from fluidrel.simulation.figures import simulated_figures
-from fluidrel.simulation.replications import COUNT, Replications, Tally, total
 from fluidrel.simulation.results import ShiftOutput, SimulationResult
-from fluidrel.simulation.world import World
+from fluidrel.simulation.stopping import Length, Run
+from fluidrel.simulation.tallies import DURATION, OUTPUT, TOTALS
+from fluidrel.support.compiling import count_solve
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.progress import Wait
 from fluidrel.support.workers import Workers
 
-_WARM_UP = 0.25  # The largest share of a run that is thrown away.
-_STOPS_SEEN = 150  # Of every kind that matters, over all replications.
-_PARTS_SEEN = 100  # In each replication.
-_SETTLED = 0.02
-_SETTLING_RUNS, _SETTLING_EVENTS = 4, 20_000_000  # How much longer a run may get, for its levels to settle.
+KEYS = FORMAT_2
+"""The keys of a model that the simulator serves."""
 
 
 @within_memory
@@ -46,7 +42,8 @@ def simulate(
 
     Args:
         line: The line.
-        precision: Run until the half-width of capability is at most this share of it.
+        precision: Run until the half-width of capability is at most this share of it, and that of work in
+            process at most six times this share.
         seed: Makes the run repeatable, on any number of cores.
         horizon: The length of a shift, such as 480 or "8 h". The result's `shift` then describes its output.
         target: The output in a shift whose chance is wanted.
@@ -63,7 +60,8 @@ def simulate(
         >>> round(fr.simulate(line, precision=0.002, seed=1).capability, 2)
         0.86
     """
-    line = require_line(line, "simulation")
+    count_solve()
+    refuse_keys(line := require_line(line, "simulation"), "simulation", KEYS)
     precision, max_seconds = share("precision", precision, 0.005), value("max_seconds", max_seconds)
     seed = secrets.randbits(32) if seed is None else whole("seed", seed, 0)
     shifts = whole("shifts", shifts, COUNT, 10_000_000)
@@ -72,150 +70,66 @@ def simulate(
         raise ModelError(f"target: {target!r} needs a horizon; give the length of the shift as well")
     target = None if target is None else value("target", target, zero=True)
     with Wait("simulating", progress) as wait, Workers(jobs, scheduler) as workers:
-        run = _Run(line, precision, seed, workers, max_seconds, wait.tell)
+        run = Run(line, precision, seed, workers, max_seconds, wait.tell, by_events=length is not None)
         run.reach_precision()
-        shift = None if length is None else run.shift_output(length, shifts, target)
-    return run.result(shift)
+        shift = None if length is None else _shift_output(run, length, shifts, target)
+        wait.tell(1.0)
+    return _result(run, shift)
 
 
-def settled_worlds(line: Line, seed: int, workers: Workers, max_seconds: float) -> tuple[list[World], float, list[str]]:
+def simulate_like(
+    line: Line,
+    precision: float,
+    seed: int,
+    like: Length | None,
+    max_seconds: float,
+    jobs: int | None,
+    progress: Callable[[float], None] | None,
+) -> SimulationResult:
+    """Simulate a line for at least as long as another run. With the same seed, the two then share their luck."""
+    with Wait("simulating", progress) as wait, Workers(jobs) as workers:
+        run = Run(line, precision, seed, workers, max_seconds, wait.tell, like=like)
+        run.reach_precision()
+        wait.tell(1.0)
+    return _result(run, None)
+
+
+def settled_world(line: Line, seed: int, workers: Workers, max_seconds: float) -> tuple[Any, float, list[str]]:
     """Replications that have forgotten their start; about the length of a long stop or a cycle; and any warnings."""
-    run = _Run(line, _SETTLED, seed, workers, max_seconds, lambda done: None)
+    run = Run(line, 0.02, seed, workers, max_seconds, lambda done: None, by_events=True)
     run.reach_precision()
-    return (
-        run.replications.worlds,
-        max(run.stretch / 30, 1 / min(d.top_rate for d in line.devices) * bool(run.rounding)),
-        run.warnings,
-    )
+    return run.replications.state, run.least_warm_up / 8, run.warnings
 
 
-def _first_stretch(line: Line, kinds: list[Cycle], precision: float) -> float:
-    """A length of run that spans many stops, and in which even rare stops that matter are seen often enough."""
-    cycle = [1 / device.top_rate for device in line.devices]
-    least = _PARTS_SEEN * max(cycle) + 10 * sum(cycle) if line.material == "parts" else 0.0
-    if not kinds:
-        return least or max(cycle)
-    losses = [kind.down / (kind.up + kind.down) for kind in kinds]
-    worst = max(losses)
-    seen = max(
-        max(30 * kind.down, _STOPS_SEEN * min(loss / precision, 1) ** 2 / COUNT / 4 * (kind.up + kind.down))
-        for kind, loss in zip(kinds, losses, strict=True)
-        if loss > precision / 4 or loss == worst
-    )
-    # Clocks start part of the way through an uptime, which brings first stops early. Where stops that are slight one
-    # by one matter together, the warm-up must outlast their cycles.
-    slight = sorted(
-        ((kind.up + kind.down, loss) for kind, loss in zip(kinds, losses, strict=True) if loss <= precision / 4),
-        reverse=True,
-    )
-    together = accumulate(loss for _, loss in slight)
-    return max([least, seen, *(span for (span, _), loss in zip(slight, together, strict=True) if loss > precision / 4)])
-
-
-class _Run:
-    def __init__(
-        self,
-        line: Line,
-        precision: float,
-        seed: int,
-        workers: Workers,
-        max_seconds: float,
-        progress: Callable[[float], None],
-    ) -> None:
-        self.line, self.precision, self.seed, self.progress = line, precision, seed, progress
-        self.capacity = np.array([buffer.capacity for buffer in line.buffers])
-        kinds = cycles(line)
-        self.stretch = _first_stretch(line, kinds, precision)
-        # Parts are counted whole. Where all replications are alike, nothing averages that rounding out.
-        counted = line.material == "parts" and not is_random(line, kinds)
-        self.rounding = counted * sum(line.devices[d].count for d in line.layout.final_devices)
-        self.goal = math.inf
-        self.kept: list[Tally] = []
-        self.warnings: list[str] = []
-        self.replications = Replications(line, kinds, seed, workers, max_seconds, self._tick)
-
-    def _tick(self, clock: float) -> None:
-        self.progress(min(max(clock / self.goal, self.replications.time_used), 1.0))
-
-    def _warm_up(self) -> None:
-        """Start afresh from the present state."""
-        self.dropped = self.replications.run(self.stretch)
-        self.kept = [self.replications.run(2 * self.stretch) for _ in range(2)]
-
-    def _extend(self, duration: float) -> None:
-        self.kept.append(self.replications.run(duration))
-        length = self.dropped.duration + sum(tally.duration for tally in self.kept)
-        while len(self.kept) > 2 and self.dropped.duration + self.kept[0].duration <= _WARM_UP * length:
-            self.dropped = total([self.dropped, self.kept.pop(0)])
-
-    def reach_precision(self) -> None:
-        self._warm_up()
-        patience, moves = math.inf, 4 * len(self.capacity)
-        while True:
-            tally = total(self.kept)
-            output, error = map(float, estimate(tally.line[:, 1]))
-            error += self.rounding
-            shortfall = (error / (self.precision * output)) ** 2 if output else math.inf
-            free = ~self.replications.looped  # Pallets can keep a level from both its ends.
-            moving = (free & unforgotten(self.dropped)) | unsettled(self.kept, self.capacity, _SETTLED)
-            effort = self.replications.events + self.replications.clock / self.stretch  # Also if nothing happens.
-            if shortfall <= 1:
-                patience = min(patience, _SETTLING_RUNS * effort + _SETTLING_EVENTS)
-            if self.replications.time_used >= 1 or (shortfall <= 1 and (not moving.any() or effort > patience)):
-                break
-            if moves and (directions := free * heading(self.kept[-1])).any():
-                self.replications.move_levels(directions)
-                self._warm_up()
-                moves -= 1
-                continue
-            more = tally.duration * (1.0 if moving.any() else max(1.15 * shortfall - 1, 0.25))
-            self.goal = self.replications.clock + more
-            self._extend(min(more, 1.5 * tally.duration))
-        if shortfall > 1:
-            reached = f"±{error / output:.2%}" if output else "no output"
-            self.warnings.append(
-                f"stopped at the time limit with {reached}, short of ±{100 * self.precision:g}%; raise max_seconds"
-            )
-        elif tally.duration < 3.99 * self.stretch:
-            self.warnings.append(
-                "stopped at the time limit before the rarest stops had been seen often; "
-                "the intervals may be too narrow; raise max_seconds"
-            )
-        if moving.any():
-            names = listing(name for name, late in zip(self.line.layout.buffer_names, moving, strict=True) if late)
-            self.warnings.append(
-                f"the level in {names} had not settled when the run ended, "
-                "so the figures of such a buffer and its devices are not long-run ones"
-            )
-
-    def shift_output(self, horizon: float, shifts: int, target: float | None) -> ShiftOutput:
-        each = math.ceil(shifts / COUNT)
-        self.goal = self.replications.clock + horizon * each
-        outputs = self.replications.shifts(horizon, each)
-        if not outputs.size:
-            raise SolverError(
-                f"no shift of {horizon:g} ended within the time limit; shorten the horizon or raise max_seconds"
-            )
-        if outputs.size < shifts:
-            self.warnings.append(
-                f"stopped at the time limit after {outputs.size:,} of {shifts:,} shifts; raise max_seconds"
-            )
-        return ShiftOutput.of(outputs, horizon, target)
-
-    def result(self, shift: ShiftOutput | None) -> SimulationResult:
-        tally = total(self.kept)
-        diagnostics = {
-            "seed": self.seed,
-            "replications": COUNT,
-            "warm_up": self.dropped.duration,
-            "duration": tally.duration,
-        }
-        self.progress(1.0)
-        return SimulationResult(
-            method="simulation",
-            exact=False,
-            warnings=tuple(self.warnings),
-            diagnostics=FrozenDict(diagnostics, events=self.replications.events),
-            shift=shift,
-            **simulated_figures(self.line, tally, self.rounding),
+def _shift_output(run: Run, horizon: float, shifts: int, target: float | None) -> ShiftOutput:
+    each = math.ceil(shifts / COUNT)
+    run.goal = run.replications.clock + horizon * each
+    tallies = run.replications.run(horizon, each, TOTALS)
+    outputs = tallies[:, tallies[0, :, DURATION] > horizon * (1 - 1e-9), OUTPUT]
+    if not outputs.size:
+        raise SolverError(
+            f"no shift of {horizon:g} ended within the time limit; shorten the horizon or raise max_seconds"
         )
+    if outputs.size < shifts:
+        run.warnings.append(f"stopped at the time limit after {outputs.size:,} of {shifts:,} shifts; raise max_seconds")
+    return ShiftOutput.of(outputs, horizon, target)
+
+
+def _result(run: Run, shift: ShiftOutput | None) -> SimulationResult:
+    replications = run.replications
+    return SimulationResult(
+        method="simulation",
+        exact=False,
+        warnings=tuple(run.warnings),
+        diagnostics=FrozenDict(
+            seed=replications.seed,
+            replications=COUNT,
+            warm_up=run.warm_up,
+            duration=run.duration,
+            events=replications.events,
+            engine="recursion" if replications.engine.pace else "events",
+        ),
+        shift=shift,
+        _length=run.length,
+        **simulated_figures(run.line, run.sums(), run.ages(), run.unseen),
+    )

@@ -66,28 +66,28 @@ def allowed(world: World, j: int, ignoring: int) -> float:
 def negotiate(world: World, root: int) -> int:
     """Set the limits on all stations that are tied to `root`. They are left in `visits`; returns their number."""
     visits = world.visits
-    visits[0, 0], visits[0, 1] = root, -1
+    visits[0][0], visits[0][1] = root, -1
     count, done = 1, 0
     while done < count:
-        station = world.stations[visits[done, 0]]
+        station = world.stations[visits[done][0]]
         for k in range(station.first_link, station.last_link):
             buffer = world.buffers[world.links[k].buffer]
-            if k != visits[done, 1] and buffer.at != BETWEEN:
+            if k != visits[done][1] and buffer.at != BETWEEN:
                 for place in range(buffer.first, buffer.last):
                     other = world.sides[place]
                     if other != k:
-                        visits[count, 0], visits[count, 1] = world.links[other].station, other
+                        visits[count][0], visits[count][1] = world.links[other].station, other
                         count += 1
         done += 1
     for i in range(count - 1, -1, -1):
-        j, parent = visits[i, 0], visits[i, 1]
+        j, parent = visits[i][0], visits[i][1]
         for k in range(world.stations[j].first_link, world.stations[j].last_link):
             if k != parent:
                 world.links[k].limit = _limit(world, k)
         if parent >= 0:
             world.links[parent].offer = allowed(world, j, parent)
     for i in range(count):
-        j, parent = visits[i, 0], visits[i, 1]
+        j, parent = visits[i][0], visits[i][1]
         if parent >= 0:
             world.links[parent].limit = _limit(world, parent)
         for k in range(world.stations[j].first_link, world.stations[j].last_link):

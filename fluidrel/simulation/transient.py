@@ -15,11 +15,13 @@ from fluidrel.results.transient import Transient
 from fluidrel.simulation import restarts
 from fluidrel.simulation.building import build_world
 from fluidrel.simulation.cycles import cycles, event_rate, event_work
-from fluidrel.simulation.estimates import estimate
-from fluidrel.simulation.replications import COUNT
+from fluidrel.simulation.engines import some_of
+from fluidrel.simulation.estimates import COUNT, estimate
+from fluidrel.simulation.records import PLACE, to_plain
 from fluidrel.simulation.restarts import BUFFERS, DELIVERING, FLOW, INSTANT, OUTPUT, SPREAD, UNSTOPPED, Plan, Runs
-from fluidrel.simulation.run import settled_worlds
-from fluidrel.simulation.world import BETWEEN, EMPTY, FULL, World
+from fluidrel.simulation.run import settled_world
+from fluidrel.simulation.times import Times
+from fluidrel.simulation.world import World
 from fluidrel.support.arrays import Floats, Ints
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.limits import MAX_SIMULATED_FIGURES
@@ -32,7 +34,7 @@ _STEP_SECONDS = 5e-9  # Of one core, for a step of `event_work`.
 _SLICE_SECONDS = 0.02  # For each replication, between looks at the time limit and at Ctrl-C.
 _LONGEST_RUN = 3.0  # Seconds. A run cannot be stopped half way.
 _LATER = 1 + 1e-10  # What happens at a time counts at that time, though rounding may put it just after.
-_KEPT = ("births", "ages", "members", "sides", "routes", "numbers")  # Arrays that no run needs set back.
+_KEPT = ("births", "streams", "ages", "members", "sides", "routes", "numbers")  # Arrays that no run needs set back.
 
 
 class Settings(NamedTuple):
@@ -55,24 +57,19 @@ def runs_needed(precision: float) -> int:
     return math.ceil((_NORMAL / 2 / precision) ** 2)
 
 
-def _started(line: Line, start: Start) -> tuple[World, Ints, Floats]:
-    """The world at the start but for its clocks, and the plan's `stopped` and `chances`."""
-    world, levels = build_world(line), np.array(list(start.levels.values()))
-    buffers, parts = world.buffers, failing_parts(line)
-    buffers["level"], buffers["at"] = (
-        levels,
-        np.select([levels == 0, levels == buffers["capacity"]], [EMPTY, FULL], BETWEEN),
-    )
-    world.loops["free"] = [count - levels[list(loop.buffers)].sum() for count, loop in line.binding_loops]
+def _started(line: Line, start: Start, seed: int) -> tuple[World, Ints, Floats]:
+    """All replications at the start but for their clocks, and the plan's `stopped` and `chances`."""
+    world = build_world(line, Times(line), np.tile(list(start.levels.values()), (COUNT, 1)), seed)
+    parts = failing_parts(line)
     counts = [device.count for device in line.devices] + [1] * len(line.buffers)
     unit_of = dict(zip(parts, accumulate(counts, initial=0), strict=False))
     for device in line.devices:
-        units = world.units[unit_of[device.name] :][: device.count]
+        units = world.units[:, unit_of[device.name] :][:, : device.count]
         if units["is_chain"].any():
             units["state"], units["rate"] = units["first"] + good_state(device), device.top_rate
     stopped, chances = [], list[float]()
     for name, way in start.down:
-        unit, shares = world.units[unit_of[name]], stop_chances(parts[name], way)
+        unit, shares = world.units[0, unit_of[name]], stop_chances(parts[name], way)
         if unit["last"] > unit["first"]:  # A device with one state has nowhere else to be.
             stopped.append((unit_of[name], len(chances)))
             chances += accumulate(shares.get(k, 0.0) for k in range(unit["last"] - unit["first"]))
@@ -80,15 +77,25 @@ def _started(line: Line, start: Start) -> tuple[World, Ints, Floats]:
     return world, np.array(stopped, np.int64).reshape(-1, 2), np.array(chances, float)
 
 
-def _in_one_memory(world: World) -> tuple[World, Ints]:
-    """A copy whose changing arrays are views of one, which is quick to set back."""
-    arrays = {name: array for name, array in world.copy()._asdict().items() if name not in _KEPT}
+def _widened(kind: np.dtype) -> Any:
+    """The same for plain Python: with fields as attributes, and with indices that can be mixed in arithmetic."""
+    if kind.names:
+        return np.record, [(name, _widened(kind[name])) for name in kind.names]
+    return np.int64 if kind == PLACE else kind
+
+
+def _runs(world: World, shape: tuple[int, int], luck: np.ndarray, plain: bool) -> Runs:
+    """One replication, whose changing arrays are views of one memory, which is quick to set back."""
+    if plain:
+        streams, luck = to_plain(world.streams), to_plain(luck)  # type: ignore[assignment]
+        world = World._make(array.astype(_widened(array.dtype)) for array in world)._replace(streams=streams)  # type: ignore[arg-type]
+    arrays = {name: array for name, array in world._asdict().items() if name not in _KEPT}
     places = list(accumulate((-(-array.nbytes // 8) for array in arrays.values()), initial=0))
     memory = np.zeros(places[-1] + 1, np.int64)
     for (name, array), place in zip(list(arrays.items()), places, strict=False):
         arrays[name] = np.ndarray(array.shape, array.dtype, memory.data, 8 * place)
         arrays[name][...] = array
-    return world.copy()._replace(**arrays), memory
+    return Runs(world._replace(**arrays), memory, np.zeros(shape), luck)
 
 
 class _Restarts:
@@ -106,26 +113,23 @@ class _Restarts:
                 f"times: one run up to {times[-1]:g} would take about {each:.2g} s, and thousands are needed; "
                 f"ask for earlier times, {'raise max_seconds, ' * (each <= _LONGEST_RUN)}or use solve for the long run"
             )
-        world, stopped, chances = _started(line if start.steady else with_every_state(line), start)
-        worlds = [world.signed() if slower > 1 or line.material == "parts" else world] * COUNT
+        world, stopped, chances = _started(line if start.steady else with_every_state(line), start, settings.seed)
         if start.steady:
-            worlds, gap, self.warnings = settled_worlds(line, settings.seed, workers, settings.max_seconds / 2)
+            world, gap, self.warnings = settled_world(line, settings.seed, workers, settings.max_seconds / 2)
             each += seconds_a_run(line, gap, 0)
         shape = len(times), BUFFERS + 3 * len(line.buffers)
-        self.all = [Runs(*_in_one_memory(world), np.zeros(shape), np.zeros(1)) for world in worlds]
-        self.rngs = list(map(np.random.default_rng, np.random.SeedSequence([settings.seed, 1]).spawn(COUNT)))
+        luck = np.random.SeedSequence([settings.seed, 1]).generate_state(COUNT, np.uint64)
+        self.all = [_runs(some_of(world, r), shape, luck[r : r + 1].copy(), slower > 1) for r in range(COUNT)]
         periods = np.maximum(np.diff(times * _LATER, prepend=0.0), INSTANT)
         self.plan = Plan(periods, gap, self.all[0].memory.copy(), stopped, chances, watched)
         self.at_once = max(int(_SLICE_SECONDS / each / slower), 1)
-        self.advance(self.all[0], self.rngs[0], self.plan, 0, np.zeros(0))  # Compiles before the time limit runs.
+        self.advance(self.all[0], self.plan, 0, np.zeros(0))  # Compiles before the time limit runs.
 
     def add(self, wanted: int) -> Floats:
         """Add a slice of up to this many runs to each replication. Returns the watched buffer's last levels."""
         levels = np.zeros((COUNT, min(wanted, self.at_once)))
-        tasks = [
-            (runs, rng, self.plan, self.done, row) for runs, rng, row in zip(self.all, self.rngs, levels, strict=True)
-        ]
-        self.workers.map_briefly(self.advance, tasks)
+        tasks = [(runs, self.plan, self.done, row) for runs, row in zip(self.all, levels, strict=True)]
+        self.workers.map_at_once(self.advance, tasks)
         self.done += levels.shape[1]
         return levels.ravel()
 

@@ -116,6 +116,11 @@ class Entry(Generic[F]):
         except OSError:
             return False
 
+    @property
+    def is_never_compiled(self) -> bool:
+        """Whether `compiled` has turned out to be the plain version."""
+        return self._compiled is self.interpreted
+
     @cached_property
     def _allowance(self) -> tuple[int, float]:
         return _WARM if self.is_cached() else _COLD

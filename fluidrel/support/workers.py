@@ -13,7 +13,6 @@ from fluidrel.support.progress import Wait
 T = TypeVar("T")
 
 _CONNECT_SECONDS = 5
-_BRIEF_THREADS = 4  # More would only queue for the interpreter lock.
 _TASKS_IN_FLIGHT = 256
 
 
@@ -47,12 +46,17 @@ class Workers(ExitStack):
             pool = Parallel(self._jobs, prefer="threads", return_as="generator")
             yield from pool(delayed(_quietly)(function, task) for task in tasks)
 
-    def map_briefly(self, function: Callable[..., T], tasks: list[tuple[Any, ...]]) -> list[T]:
-        """As `map`, for work of a few milliseconds in all, which joblib would spend waiting for its next poll."""
-        threads = min(self._jobs if self._jobs > 0 else os.cpu_count() or 1, _BRIEF_THREADS)
+    @property
+    def width(self) -> int:
+        """How many tasks can run at once."""
+        return _TASKS_IN_FLIGHT if self._client is not None else self._jobs if self._jobs > 0 else os.cpu_count() or 1
+
+    def map_at_once(self, function: Callable[..., T], tasks: list[tuple[Any, ...]]) -> list[T]:
+        """As `map`, for work that may take only milliseconds, which joblib would spend waiting for its next poll."""
+        threads = min(self.width, len(tasks))
         if self._client is not None or threads == 1:
             return list(self.map(function, tasks, small=True))
-        self._pool = self._pool or self.enter_context(ThreadPoolExecutor(threads - 1))
+        self._pool = self._pool or self.enter_context(ThreadPoolExecutor(self.width - 1))
 
         def share(k: int) -> list[T]:
             return [function(*task) for task in tasks[k * len(tasks) // threads : (k + 1) * len(tasks) // threads]]

@@ -17,19 +17,21 @@ from fluidrel.model.device import Device
 from fluidrel.model.fluid import FluidQueue
 from fluidrel.model.line import Line
 from fluidrel.over_time import transient
-from fluidrel.simulation.events import ADVANCE
-from fluidrel.simulation.parts import ADVANCE_PARTS
+from fluidrel.simulation.batches import FLOW_EVENTS, PARTS_EVENTS
+from fluidrel.simulation.recursion import RECURSION
 from fluidrel.simulation.restarts import RESTART_FLOW, RESTART_PARTS
+from fluidrel.simulation.run import simulate
 from fluidrel.support.compiling import Entry
 from fluidrel.support.progress import LOGGER
 
 ENTRIES: dict[str, Entry] = {
     "decomposition": SOLVE_IN_TURN,
-    "parts": ADVANCE_PARTS,
-    "simulation": ADVANCE,
+    "parts": PARTS_EVENTS,
+    "simulation": FLOW_EVENTS,
     "transient": RESTART_FLOW,
     "transient_parts": RESTART_PARTS,
     "fluid": LAYERS,
+    "recursion": RECURSION,
     "exact": POINTS,
 }
 """Every entry, the slowest to compile first, by a method that uses it or by what it serves."""
@@ -42,13 +44,16 @@ def _compile(method: str) -> tuple[str, float, bool]:
     first, second, third = (Device(name=name, rate=1, mtbf=10, mttr=1) for name in "ABC")
     parts: list[Device | Buffer] = [first, Buffer(capacity=1), second, Buffer(capacity=1), third]
     cache = getattr(entry.compiled(), "stats", None)
-    line = Line.series(*parts[: 3 if method == "exact" else 5], material="parts" if "parts" in method else "flow")
+    is_parts = "parts" in method or method == "recursion"
+    line = Line.series(*parts[: 3 if method == "exact" else 5], material="parts" if is_parts else "flow")
     if method == "fluid":
         apply(FluidQueue.from_arrays([[0, 1], [1, 0]], [1, -1], 1), "exact")
     elif method.startswith("transient"):
         transient(line, 1, precision=0.1)
+    elif method in ("parts", "simulation", "recursion"):
+        simulate(line, 0.1, 0, horizon=None if method == "recursion" else 1, shifts=24)  # Shifts take the event loop.
     else:
-        apply(line, "simulation" if method == "parts" else method, 0.1)
+        apply(line, method)
     kept = bool(cache and cache.cache_path and any(Path(cache.cache_path).glob(f"*{entry.name}*.nbc")))
     return method, time.perf_counter() - started, kept
 

@@ -1,0 +1,89 @@
+"""Which keys of a line a method serves. One that it does not list is refused by name, and so is never ignored.
+
+The lists are written out on purpose. A key that is added to the model is served by no method until one lists it.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, get_args, get_origin
+
+from fluidrel.errors import ModelError
+from fluidrel.model.line import Line
+from fluidrel.model.part import Part
+
+Keys = frozenset[str]
+"""Keys with the name of their class, such as "Device.scrap"."""
+
+
+def _keys(**owners: str) -> Keys:
+    return frozenset(f"{owner}.{key}" for owner, keys in owners.items() for key in keys.split())
+
+
+_STOPS = "failure_rate mtbf uptime repair_rate mttr downtime availability"
+
+PLAIN_FLOW = _keys(
+    Line="format kind name time_unit devices buffers",
+    Device=f"name rate cycle_time wear failure_modes states transitions {_STOPS}",
+    FailureMode=f"name {_STOPS}",
+    Transition="source target rate",
+    Buffer="name capacity upstream downstream ratios failure_rate mtbf failure_rate_per_capacity repair_rate mttr",
+    Exponential="dist mean",
+    Deterministic="dist mean",
+    Erlang="dist mean shape",
+    Gamma="dist mean cv",
+    Weibull="dist mean cv",
+    Lognormal="dist mean cv",
+    Uniform="dist low high",
+    Hyperexponential="dist means weights",
+    PhaseType="dist initial generator",
+    Empirical="dist samples",
+)
+"""The ways to declare a flow through single devices that share nothing."""
+
+FORMAT_2 = PLAIN_FLOW | _keys(
+    Line="material crews pallets", Device="count scrap", Crew="name size devices", Pallets="name count load unload"
+)
+"""All that a file of format 2 can say."""
+
+
+@cache
+def _sorted_keys(kind: type[Part], served: Keys) -> tuple[list[tuple[str, Any]], list[str]]:
+    """The keys of a class that are not served, with their defaults; and those served that can hold further parts."""
+    fields = kind.model_fields
+    unserved = [(key, field.default) for key, field in fields.items() if f"{kind.__name__}.{key}" not in served]
+    return unserved, [key for key, field in fields.items() if key not in dict(unserved) and _nests(field.annotation)]
+
+
+def _nests(annotation: Any) -> bool:
+    is_part = get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, Part)
+    return is_part or any(map(_nests, get_args(annotation)))
+
+
+def _unserved(part: Part, served: Keys, place: str) -> Iterator[tuple[str, str]]:
+    """Each key that has a value other than its default and is not served, with the place where it stands."""
+    unserved, nesting = _sorted_keys(type(part), served)
+    values = vars(part)
+    yield from ((key, place + key) for key, default in unserved if values[key] != default)
+    for key in nesting:
+        if isinstance(value := values[key], tuple):
+            for k, item in enumerate(value):
+                yield from _unserved(item, served, f"{place}{key}[{k}].")
+        elif isinstance(value, Part):
+            yield from _unserved(value, served, f"{place}{key}.")
+
+
+def serves(served: Keys, line: Line) -> bool:
+    """Whether the line uses only these keys."""
+    return next(_unserved(line, served, ""), None) is None
+
+
+def refuse_keys(line: Line, method: str, served: Keys) -> None:
+    """Raise if the line uses a key that this method would ignore."""
+    if not serves(served, line):
+        places: dict[str, str] = {}
+        for key, place in _unserved(line, served, ""):
+            places.setdefault(line.material if key == "material" else key, place)
+        remedy = "remove that" if method == "simulation" else "use 'auto' or 'simulation'"
+        raise ModelError(
+            f"{', '.join(places.values())}: method {method!r} does not take {' or '.join(places)}; {remedy}"
+        )

@@ -1,0 +1,115 @@
+"""The event loops, run for batches of time in many replications, with a tally of each batch."""
+
+import numpy as np
+
+from fluidrel.simulation.events import advance
+from fluidrel.simulation.parts import advance_parts
+from fluidrel.simulation.tallies import (
+    AREA,
+    AVAILABLE,
+    BUSY,
+    CALLS,
+    DOWN,
+    DURATION,
+    FLOW,
+    GAIN,
+    OCCUPIED,
+    OUTPUT,
+    TIME_EMPTY,
+    TIME_FULL,
+    WAITED,
+    WORN,
+    tally_streams,
+)
+from fluidrel.simulation.world import World
+from fluidrel.support.compiling import Entry, kernel, leaf
+
+
+@kernel
+def replication(every: World, r: int) -> World:
+    """One of all the replications."""
+    return World(
+        every.units[r],
+        every.rows[r],
+        every.stations[r],
+        every.links[r],
+        every.buffers[r],
+        every.crews[r],
+        every.loops[r],
+        every.line[r],
+        every.due[r],
+        every.winners[r],
+        every.visits[r],
+        every.machines[r],
+        every.held[r],
+        every.births[r],
+        every.streams[r],
+        every.ages,
+        every.members,
+        every.sides,
+        every.routes,
+        every.numbers,
+    )
+
+
+@leaf
+def _tally(world: World, period: float, row: np.ndarray) -> None:
+    """Move all accounts to the tally."""
+    line = world.line[0]
+    row[DURATION], row[AVAILABLE], row[OUTPUT] = period, line.available, line.output
+    line.available = line.output = 0.0
+    for u in range(len(world.units)):
+        unit = world.units[u]
+        is_up = unit.state < 0 and unit.first < unit.last
+        ahead = unit.span - unit.left - unit.pace * unit.since if is_up else 0.0  # Of the uptime that is under way.
+        row[unit.column + WORN] += unit.worn + ahead
+        for status in range(DOWN + 1):
+            row[unit.column + status] += unit.time[status]
+            unit.time[status] = 0.0
+        if unit.station >= 0:
+            row[unit.column + FLOW] += unit.flow
+            row[unit.column + OCCUPIED] += unit.occupied
+        unit.worn, unit.flow, unit.occupied = -ahead, 0.0, 0.0
+    for b in range(len(world.buffers)):
+        buffer, at = world.buffers[b], world.units[world.buffers[b].unit].column
+        row[at + AREA], row[at + TIME_EMPTY], row[at + TIME_FULL] = buffer.area, buffer.empty, buffer.full
+        row[at + GAIN], buffer.before = buffer.level - buffer.before, buffer.level
+        buffer.area = buffer.empty = buffer.full = 0.0
+    for c in range(len(world.crews)):
+        crew = world.crews[c]
+        row[crew.column + BUSY], row[crew.column + WAITED], row[crew.column + CALLS] = (
+            crew.busy,
+            crew.waited,
+            crew.calls,
+        )
+        crew.busy = crew.waited = crew.calls = 0.0
+    tally_streams(world.streams, row)
+
+
+def _flow_batches(every: World, period: float, fresh: bool, tallies: np.ndarray) -> int:
+    """Fill the tallies (replications, batches, columns), with a batch for every period. Returns the number of events.
+
+    A `fresh` world has its clocks drawn first.
+    """
+    events = 0
+    for r in range(len(tallies)):
+        world = replication(every, r)
+        for batch in range(len(tallies[r])):
+            events += advance(world, period, fresh and batch == 0, False)
+            _tally(world, period, tallies[r][batch])
+    return events
+
+
+def _parts_batches(every: World, period: float, fresh: bool, tallies: np.ndarray) -> int:
+    """The same for parts. One function for both would compile both event loops for either."""
+    events = 0
+    for r in range(len(tallies)):
+        world = replication(every, r)
+        for batch in range(len(tallies[r])):
+            events += advance_parts(world, period, fresh and batch == 0, False)
+            _tally(world, period, tallies[r][batch])
+    return events
+
+
+FLOW_EVENTS = Entry(_flow_batches, "the simulator")
+PARTS_EVENTS = Entry(_parts_batches, "the simulator of parts")

@@ -1,0 +1,216 @@
+"""Running a simulation until it has forgotten its start and reached the precision asked for."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidrel.errors import listing
+from fluidrel.model.line import Line
+from fluidrel.simulation.controls import Controls, corrected
+from fluidrel.simulation.cycles import cycles, is_random
+from fluidrel.simulation.engines import choose_engine
+from fluidrel.simulation.estimates import COUNT, estimate, forgotten_after, heading, unsettled
+from fluidrel.simulation.lengths import least_warm_up, time_to_see, unseen_share
+from fluidrel.simulation.replications import Replications, dispersed_levels, merge_ages
+from fluidrel.simulation.tallies import AREA, DURATION, FLOW, GAIN, OCCUPIED, OUTPUT, TIME_EMPTY, TIME_FULL
+from fluidrel.support.arrays import Floats
+from fluidrel.support.workers import Workers
+
+STOCK_FACTOR = 6.0
+"""Work in process is simulated to this many times the precision of capability."""
+
+_USUAL_STOCK = 0.03  # Work in process that is at least this sure needs no warning.
+_BATCHES = 20  # At first. When there would be over twice as many, neighbours are merged, so that memory stays flat.
+_MOST_NUMBERS = 10_000_000  # In all batches. A vast line has fewer of them.
+_LEAST_DROPPED, _MOST_DROPPED = 0.1, 0.3  # The share of a run that is warm-up.
+_MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.15, 1.2, 5.0  # On the length that seems to be needed; and from look to look.
+_SETTLED = 0.02
+_SETTLING_RUNS, _SETTLING_SECONDS = 4, 5.0  # How much more work a run may take for its levels, as `Engine` reckons it.
+
+
+class Length(NamedTuple):
+    """How long a run was, for another that is to be paired with it."""
+
+    duration: float  # With its warm-up.
+    warm_up: float
+    pace: float  # As in `Engine`.
+
+
+class Run:
+    """The replications of a line, and their batches so far."""
+
+    def __init__(
+        self,
+        line: Line,
+        precision: float,
+        seed: int,
+        workers: Workers,
+        max_seconds: float,
+        progress: Callable[[float], None],
+        *,
+        by_events: bool = False,
+        like: Length | None = None,
+    ) -> None:
+        self.line, self.precision, self._progress, self.kinds = line, precision, progress, cycles(line)
+        engine = choose_engine(line, self.kinds, by_events)
+        self.least_warm_up = least_warm_up(line, self.kinds, precision)
+        self._least_kept = max(
+            4 * self.least_warm_up, time_to_see(self.kinds, [kind.loss / precision for kind in self.kinds])
+        )
+        self._first = max(self._least_kept + self.least_warm_up, self._least_kept / (1 - 2 * _LEAST_DROPPED))
+        if like and like.duration >= self._first:
+            self._first, self.least_warm_up = like.duration, max(self.least_warm_up, like.warm_up)
+            engine = engine._replace(pace=like.pace) if like.pace and engine.pace else engine
+        self.replications = Replications(line, engine, seed, workers, max_seconds, self._tick)
+        times = self.replications.times
+        self._columns, self._controls, self._is_random = times.columns, Controls(times), is_random(line, self.kinds)
+        self._most_batches = min(2 * _BATCHES, max(_MOST_NUMBERS // (10 * COUNT * times.width), 1) * 10)
+        self._capacity = np.array([buffer.capacity for buffer in line.buffers])
+        self._free = np.ones(len(line.buffers), bool)  # Pallets can keep a level from both its ends.
+        self._free[[b for _, loop in line.binding_loops for b in loop.buffers]] = False
+        self._to_totals = np.zeros((times.columns.crews, 3))  # From a tally to its duration, output and stock.
+        self._to_totals[DURATION, 0] = self._to_totals[OUTPUT, 1] = 1.0
+        self._to_totals[times.columns.of_buffers(AREA), 2] = self._to_totals[times.columns.of_devices(OCCUPIED), 2] = (
+            1.0
+        )
+        self.goal, self.warnings = math.inf, list[str]()
+
+    @property
+    def first_seconds(self) -> float:
+        """About how long the first batches take compiled code."""
+        return COUNT * self._first * self.replications.engine.events * self.replications.engine.seconds
+
+    @property
+    def length(self) -> Length:
+        return Length(self._batch * self._batches.shape[1], self._batch * self._dropped, self.replications.engine.pace)
+
+    def _tick(self) -> None:
+        self._progress(min(max(self.replications.clock / self.goal, self.replications.time_used), 1.0))
+
+    def _begin(self, levels: Floats) -> None:
+        count = self._most_batches // 2
+        self.replications.start(levels)
+        self._batch, self._ages = self._first / count, list[tuple[float, Floats]]()
+        self._batches = self.replications.run(self._batch, early := math.ceil(count / 5))
+        self._extend(self._batch * (count - early))
+
+    def _extend(self, duration: float) -> None:
+        while (more := max(math.ceil(duration / self._batch - 1e-9), 1)) + self._batches.shape[1] > self._most_batches:
+            count = self._batches.shape[1]  # If it is odd, the first stays as it is. That one is warm-up.
+            self._batches = np.add.reduceat(self._batches, [0, *range(2 - count % 2, count, 2)], axis=1)
+            self._batch *= 2
+        since = self._batch * self._batches.shape[1]
+        self._batches = np.concatenate([self._batches, self.replications.run(self._batch, more)], axis=1)
+        self._ages.append((since, self.replications.ages))
+
+    def _look_at_levels(self) -> np.ndarray:
+        """Choose the warm-up, and find which buffers have not settled."""
+        batches, of_buffers, count = self._batches, self._columns.of_buffers, self._batches.shape[1]
+        self._touched = batches[..., of_buffers(TIME_EMPTY)] + batches[..., of_buffers(TIME_FULL)] > 0
+        needed, most = self._free * forgotten_after(self._touched), math.ceil(_MOST_DROPPED * count)
+        least = math.ceil(max(_LEAST_DROPPED * count, self.least_warm_up / self._batch) - 1e-9)
+        self._dropped = min(max(least, min(int(needed.max(initial=0)), most)), count - 1)
+        self._kept = batches[:, self._dropped :]
+        areas, durations = self._kept[..., of_buffers(AREA)], self._kept[..., DURATION]
+        return (needed > self._dropped) | unsettled(areas, durations, self._capacity, _SETTLED)
+
+    def _errors(self, totals: Floats) -> tuple[float, float]:
+        """The half-widths of capability and of work in process, as shares of them."""
+        means = totals.sum(axis=0) / COUNT
+        shares = totals / np.where(means > 0, means, 1.0)
+        output, stock = np.hypot(estimate(shares[:, 1:] - shares[:, :1])[1], self.unseen).tolist()
+        return output if means[1] > 0 else math.inf, stock if means[2] > 0 else 0.0
+
+    def _look_at_precision(self) -> tuple[float, float]:
+        """Fit the control variates, and return the `_errors` that they leave."""
+        totals = self._kept[..., : self._columns.crews] @ self._to_totals
+        plain = corrected(totals, None)
+        self.duration, output, stock = (plain.sum(axis=0) / COUNT).tolist()
+        self.warm_up, self._stock = float(self._batches[:, : self._dropped, DURATION].sum()) / COUNT, stock
+        self.unseen = unseen_share(self.line, self.kinds, self.duration) if self._is_random else 0.0
+        if self.line.material == "parts" and not self._is_random:  # Nothing averages out that parts are counted whole.
+            machines = sum(self.line.devices[d].count for d in self.line.layout.final_devices)
+            self.unseen = min(machines / max(output, 1.0), 1.0)
+        self._weights = self._controls.weights(self._kept)
+        errors, before = self._errors(totals := corrected(totals, self._weights)), self._errors(plain)
+        if not (errors[0] < 2 * before[0] and totals[:, 0].min() > 0):  # The regression has gone astray.
+            self._weights, errors = None, before
+        return errors
+
+    def _time_for_stock(self) -> float:
+        """A time that sees the stops which cost little output, but fill so much room that they make up the stock."""
+        if self._stock <= 0 or not self.kinds:
+            return 0.0
+        flow = float(self._kept[0, :, self._columns.of_devices(FLOW)].sum(axis=0).max()) / self.duration
+        room, allowed = float(self._capacity.sum()), max(STOCK_FACTOR * self.precision, _USUAL_STOCK)
+        allowed *= self._stock / self.duration
+        return time_to_see(self.kinds, [kind.loss * min(room, kind.down * flow) / allowed for kind in self.kinds])
+
+    def _levels_ahead(self) -> Floats | None:
+        """Levels to start again from, if some buffer drifts steadily towards an end that is far off."""
+        of_buffers, last = self._columns.of_buffers, self._batches[:, -1]
+        directions = self._free * heading(self._touched[:, self._dropped :], self._kept[..., of_buffers(GAIN)])
+        if not directions.any():
+            return None
+        levels = np.minimum(last[:, of_buffers(AREA)] / last[:, DURATION, None], self._capacity)
+        levels = np.where(self._free, levels, self._start)
+        return np.where(directions, (directions > 0) * self._capacity, levels)
+
+    def reach_precision(self) -> None:
+        """Run until capability and work in process are as sure as was asked, and the levels have settled."""
+        replications, engine = self.replications, self.replications.engine
+        # A line in which nothing varies starts empty, since it may never forget its start.
+        self._start = dispersed_levels(self.line, replications.seed) * self._is_random
+        self._begin(self._start)
+        patience, moves, looks = math.inf, 4 * len(self._capacity), 0
+        while True:
+            moving, is_late = self._look_at_levels(), replications.time_used >= 1
+            if moves and moving.any() and not is_late and (levels := self._levels_ahead()) is not None:
+                self._begin(levels)
+                moves -= 1
+                continue
+            (error, stock_error), looks = self._look_at_precision(), looks + 1
+            kept = self._batch * self._kept.shape[1]
+            short = (error / self.precision) ** 2
+            rare = max(self._least_kept, self._time_for_stock()) / min(kept, 2 * self.duration) * (1 - 1e-9)
+            lacking = max((stock_error / (STOCK_FACTOR * self.precision)) ** 2, rare, 1.7 * moving.any())
+            effort = replications.events * engine.seconds + looks / 20  # Also if nothing happens.
+            if short <= 1:
+                patience = min(patience, _SETTLING_RUNS * effort + _SETTLING_SECONDS)
+            if is_late or (short <= 1 and (lacking <= 1 or effort > patience)):
+                break
+            growth = max(_MARGIN * max(short, lacking if effort <= patience else 0.0) ** 0.8, _LEAST_GROWTH)
+            self.goal = replications.clock + kept * (growth - 1)
+            more = self.length.duration * (min(growth, _MOST_GROWTH) - 1)
+            self._extend(min(more, max(replications.clock * (patience / effort - 1), kept / 5)) if short <= 1 else more)
+        self._warn(error, stock_error, rare > 1, moving)
+
+    def _warn(self, error: float, stock_error: float, too_short: bool, moving: np.ndarray) -> None:
+        is_late = self.replications.time_used >= 1
+        when, remedy = ("at the time limit ", "raise max_seconds") if is_late else ("", "ask for a finer precision")
+        if error > self.precision:
+            reached = f"±{error:.2%}" if error < math.inf else "no output"
+            self.warnings.append(f"stopped {when}with {reached}, short of ±{100 * self.precision:g}%; {remedy}")
+        elif too_short:
+            self.warnings.append(
+                f"stopped {when}before the rarest stops had been seen often; the intervals may be too narrow; {remedy}"
+            )
+        elif stock_error > max(STOCK_FACTOR * self.precision, _USUAL_STOCK) and not moving.any():
+            self.warnings.append(f"stopped {when}with work in process good only to ±{stock_error:.1%}; {remedy}")
+        if moving.any():
+            names = listing(name for name, late in zip(self.line.layout.buffer_names, moving, strict=True) if late)
+            self.warnings.append(
+                f"the level in {names} had not settled when the run ended, "
+                "so the figures of such a buffer and its devices are not long-run ones"
+            )
+
+    def sums(self) -> Floats:
+        """Each replication's tally after the warm-up, corrected by the control variates."""
+        return corrected(self._kept[..., : self._columns.streams], self._weights)
+
+    def ages(self) -> Floats:
+        """The lead times of the parts that were made after the warm-up."""
+        warm_up = self.length.warm_up * (1 - 1e-9)
+        return merge_ages([ages for since, ages in self._ages if since >= warm_up] or [self._ages[-1][1]])

@@ -1,0 +1,149 @@
+"""A line's random times as tables: a stream for every clock, and a row for every failure mode or state."""
+
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidrel.model.buffer import Buffer
+from fluidrel.model.device import Device
+from fluidrel.model.laws import Deterministic, Exponential, Law
+from fluidrel.model.line import Line
+from fluidrel.simulation.draws import CHANCE, coin, encode, mean_excess
+from fluidrel.simulation.records import record
+from fluidrel.simulation.streams import ZIGGURATS, first_counters
+from fluidrel.simulation.tallies import STREAM, STREAM_WIDTH, WORN, Columns
+from fluidrel.support.limits import MAX_DEVICES
+
+# A failure mode has the streams of its `up` and `down` times, and a clock with some time `left`. A state has its `top`
+# rate; `up` draws its stay, and `down` chooses among its `exits`. At `targets` in the numbers stand their cumulative
+# chances, followed by the states that they lead to.
+ROW = record("top left", "", "up down exits targets")
+
+_CYCLE, _SCRAP, _FIRST_ROW = range(3)  # The numbers of a machine's streams.
+
+Stops = list[tuple[Law, Law]]
+"""The uptime and the repair time of each failure mode."""
+
+
+class Variate(NamedTuple):
+    """A random time whose draws are tallied, and what is known of it exactly."""
+
+    column: int
+    mean: float
+    excess: float  # As in `mean_excess`.
+    weight: float  # About the time that its station loses by one unit of it.
+    worn: int = 0  # For a repair time: the column of the time that its clock has run, and its mean uptime.
+    uptime: float = 0.0
+
+
+class Machine(NamedTuple):
+    """The rows of one machine from `first` to `last`, and the streams of its cycles and of its scrap."""
+
+    first: int
+    last: int
+    cycle: int = 0
+    scrap: int = 0
+
+
+def stops_of(part: Device | Buffer) -> Stops:
+    """The ways in which a device or a buffer fails."""
+    if isinstance(part, Device):
+        return [(mode.uptime_law, mode.downtime_law) for mode in part.modes]
+    if not (failure_rate := part.total_failure_rate):
+        return []
+    return [(Exponential(mean=1 / failure_rate), Exponential(mean=1 / part.total_repair_rate))]
+
+
+class Times:
+    """`machines` has those of each device, and then one for each buffer. `stops` has their failure modes."""
+
+    def __init__(self, line: Line) -> None:
+        self.columns = Columns.of(line)
+        self.stops = [stops_of(part) for part in line.devices + line.buffers]
+        self.variates: list[Variate] = []
+        self.machines: list[list[Machine]] = []
+        self._numbers: list[float] = []
+        self._streams: list[tuple[int, float, float, float, float, int, int]] = []
+        self._rows: list[tuple[float, float, int, int, int, int]] = []
+        for d, device in enumerate(line.devices):
+            self.machines.append(self._add_device(d, device, line.material == "parts"))
+        for b, stops in enumerate(self.stops[len(line.devices) :]):
+            self.machines.append(self._add_modes(MAX_DEVICES + b, 1, stops, self.columns.buffer(b)))
+
+    @property
+    def width(self) -> int:
+        """The number of columns in a tally."""
+        return self.columns.streams + STREAM_WIDTH * len(self.variates)
+
+    def store(self, numbers: list[float]) -> int:
+        """Keep some numbers, and return their place."""
+        self._numbers += numbers
+        return len(ZIGGURATS) + len(self._numbers) - len(numbers)
+
+    def numbers(self) -> np.ndarray:
+        return np.concatenate([ZIGGURATS, self._numbers])
+
+    def rows(self) -> np.ndarray:
+        return np.array(self._rows, ROW)
+
+    def streams(self, seed: int, replications: int) -> np.ndarray:
+        """The streams of each replication."""
+        streams = np.array(self._streams, STREAM)[None].repeat(replications, axis=0)
+        streams["counter"] = first_counters(seed, streams["counter"][0], replications)
+        return streams
+
+    def _add_streams(self, owner: int, count: int, number: int, code: list[float], variate: Variate | None) -> range:
+        """A stream for each of `count` like machines. Its key says whose it is, and so stays if other parts change."""
+        at, mean, column = self.store(code), *((variate.mean, variate.column) if variate else (0.0, 0))
+        self.variates += [variate] if variate else []
+        self._streams += [(owner << 48 | k << 32 | number, mean, 0, 0, 0, at, column) for k in range(count)]
+        return range(len(self._streams) - count, len(self._streams))
+
+    def _variate(self, law: Law, count: int, worn: int = 0, uptime: float = 0.0) -> Variate:
+        return Variate(self.width, law.mean, mean_excess(law), 1 / count, worn, uptime)
+
+    def _add_rows(self, count: int, rows: list[tuple[float, range, range, int, int]]) -> list[Machine]:
+        first = len(self._rows)
+        self._rows += [(top, 0.0, up[k], down[k], *rest) for k in range(count) for top, up, down, *rest in rows]  # type: ignore[misc]
+        return [Machine(first + k * len(rows), first + (k + 1) * len(rows)) for k in range(count)]
+
+    def _add_modes(self, owner: int, count: int, stops: Stops, column: int) -> list[Machine]:
+        rows = []
+        for k, (up, down) in enumerate(stops):
+            ups = self._add_streams(owner, count, _FIRST_ROW + 2 * k, encode(up), None)
+            repair = self._variate(down, count, column + WORN, up.mean)
+            rows.append((0.0, ups, self._add_streams(owner, count, _FIRST_ROW + 2 * k + 1, encode(down), repair), 0, 0))
+        return self._add_rows(count, rows)
+
+    def _add_states(self, d: int, device: Device, lasting: list[str]) -> list[Machine]:
+        index = {name: k for k, name in enumerate(lasting)}
+        exits: list[dict[int, float]] = [{} for _ in lasting]
+        for move in device.transitions:
+            if move.rate and move.source in index:
+                exits[index[move.source]][index[move.target]] = move.rate
+        rows, count = [], device.count
+        for k, (name, rates) in enumerate(zip(lasting, exits, strict=True)):
+            sums, top = list(accumulate(rates.values())), (device.states or {})[name]
+            stay = Exponential(mean=1 / sums[-1])
+            variate = self._variate(stay, count)._replace(excess=0.0, weight=(0.5 - top / device.top_rate) / count)
+            stays = self._add_streams(d, count, _FIRST_ROW + 2 * k, encode(stay), variate)
+            choices = self._add_streams(d, count, _FIRST_ROW + 2 * k + 1, CHANCE, None)
+            rows.append((top, stays, choices, len(rates), self.store([*(each / sums[-1] for each in sums), *rates])))
+        return self._add_rows(count, rows)
+
+    def _add_device(self, d: int, device: Device, is_parts: bool) -> list[Machine]:
+        count, lasting = device.count, device.recurrent_states
+        if len(lasting) > 1:
+            machines = self._add_states(d, device, lasting)
+        else:
+            machines = self._add_modes(d, count, self.stops[d], self.columns.device(d))
+        if not is_parts:
+            return machines
+        law = device.cycle_law
+        variate = None if isinstance(law, Deterministic) else self._variate(law, count)
+        cycles = scraps = self._add_streams(d, count, _CYCLE, encode(law), variate)
+        if device.scrap:
+            variate = Variate(self.width, device.scrap, 0.0, law.mean / count)
+            scraps = self._add_streams(d, count, _SCRAP, coin(device.scrap), variate)
+        return [Machine(*each[:2], *streams) for each, *streams in zip(machines, cycles, scraps, strict=True)]
