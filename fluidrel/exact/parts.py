@@ -1,16 +1,19 @@
 """The exact method for parts that pass one buffer."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from fluidrel.errors import SolverError
 from fluidrel.exact.line import ExactResult
+from fluidrel.exact.stationary import stationary
 from fluidrel.fluid.solver import check_residual
-from fluidrel.markov.chains import GOALS
-from fluidrel.markov.parts import IDLE, PartsChain, Setting, parts_chain, working_speed
+from fluidrel.markov.chains import GOALS, count_states
+from fluidrel.markov.crews import crew_weights
+from fluidrel.markov.parts import DOWN, INSIDE, WAITING, WORKING, parts_chain, too_many_states
+from fluidrel.markov.parts_plan import Kind, PartsSystem, parts_system
+from fluidrel.markov.parts_size import count_parts_states
+from fluidrel.markov.phases import own_phase_count
 from fluidrel.markov.system import fitted_warning
 from fluidrel.model.line import Line
 from fluidrel.results.line import BufferResult, CrewResult, line_figures
@@ -19,86 +22,114 @@ from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.limits import MAX_PART_STATES
 from fluidrel.support.progress import Wait
 
-_ENDS, _WORKING, _STARVED, _BLOCKED, _DOWN, _INSIDE, _WAITING, _REPAIRS = range(8)
-
 
 @dataclass(frozen=True, eq=False)
 class _WholeLevels:
-    """The law of a level that is a whole number. It has masses only."""
+    """The distribution of a level that is a whole number, from each state's level and probability."""
 
-    cumulative: Floats
+    level: Floats
+    probability: Floats
+
+    def _cumulative(self) -> tuple[Floats, Floats]:
+        levels, places = np.unique(self.level, return_inverse=True)
+        return levels, np.minimum(np.bincount(places, self.probability).cumsum(), 1.0)
 
     def evaluate(self, levels: Floats) -> tuple[Floats, Floats]:
-        places = np.clip(np.floor(levels), -1, len(self.cumulative) - 1).astype(int)
-        return np.zeros(levels.shape), np.append(self.cumulative, 0.0)[places]
+        known, cumulative = self._cumulative()
+        return np.zeros(levels.shape), np.append(0.0, cumulative)[np.searchsorted(known, levels, "right")]
 
     def moment(self, order: int) -> float:
-        return float(np.diff(self.cumulative, prepend=0.0) @ np.arange(len(self.cumulative), dtype=float) ** order)
+        with np.errstate(over="ignore"):
+            return float(self.probability @ np.where(self.probability > 0, self.level, 0.0) ** order)
 
     def quantiles(self, shares: Floats) -> Floats:
-        return np.asarray(np.searchsorted(self.cumulative[:-1], shares), float)
+        known, cumulative = self._cumulative()
+        return np.asarray(known[np.searchsorted(cumulative[:-1], shares)])
 
 
-def _stationary(chain: PartsChain) -> tuple[Floats, float]:
-    """The probabilities, and how far their flows are from balance. They are found as the shares of all jumps."""
-    size, leaving = len(chain.level), np.bincount(chain.source, chain.rate)
-    jumps = sparse.csc_array((chain.rate / leaving[chain.source], (chain.source, chain.target)), (size, size))
-    balance = (sparse.eye_array(size) - jumps).tocsc()
-    try:  # One balance equation follows from the others, and gives way to the sum.
-        equations = splu(sparse.hstack([balance[:, :-1], sparse.csc_array(np.ones((size, 1)))], format="csc"))
-    except RuntimeError:
-        raise SolverError("the chain of these parts has no single long run; use method 'simulation'") from None
-    visits = np.maximum(equations.solve(np.eye(1, size, size - 1)[0], "T"), 0.0)
-    return visits / leaving / (visits / leaving).sum(), float(np.abs(visits @ balance).sum())
+def _least_states(line: Line) -> int:
+    """The states of the largest single machine. Past the limit, even listing those would take long."""
+    return max(count_states(device, GOALS[0]) * (own_phase_count(device.cycle_law) or 1) for device in line.devices)
 
 
-def _counts(chain: PartsChain, setting: Setting) -> Floats:
-    """For each kind, the machines that are so, or the rate at which they do so."""
-    found = np.zeros((len(chain.kinds), _REPAIRS + 1))
-    for machine in setting.machines:
-        kind, row = chain.kinds[machine.kind], found[machine.kind]
-        tops, speed = kind.chain.tops, working_speed(kind, machine, setting.good)
-        held = _BLOCKED if machine.job < IDLE or (kind.feeds and not setting.good) else _STARVED
-        row[_WORKING if speed else held if tops[machine.own] else _DOWN] += 1
-        row[_ENDS] += speed and speed * kind.cycle.exits[machine.job]
-        row[_INSIDE] += machine.job != IDLE
-        row[_WAITING] += machine.turn > 0
-        if not tops[machine.own] and not machine.turn:
-            arcs = zip(kind.chain.shape.arcs, kind.chain.rates, strict=True)
-            row[_REPAIRS] += sum(rate for (source, target, _), rate in arcs if source == machine.own and tops[target])
-    return found
+def parts_size(line: Line) -> float:
+    """About how many states the chain of this line of parts with one buffer has, found without building it."""
+    return math.inf if _least_states(line) > MAX_PART_STATES else count_parts_states(parts_system(line).plan)
+
+
+def parts_misfit(line: Line) -> float:
+    """The `uncertainty` that `solve_parts` would report, found without building the chain."""
+    return _misfit(parts_system(line))
+
+
+def _misfit(system: PartsSystem) -> float:
+    """A bound on what the fits change in capability.
+
+    Kinds count by their shares of their station's top rate, and their stops by their shares of a crew's time if that
+    is more. A buffer feels the difference of E min(X, t) at two thresholds, and each may be off.
+    """
+    kinds, chains = system.plan.kinds, [chain for chain, _ in system.laws]
+    tops = [max(chain.tops) * kind.copies * kind.ratio for kind, chain in zip(kinds, chains, strict=True)]
+    sides = [sum(top for top, kind in zip(tops, kinds, strict=True) if kind.feeds == feeds) for feeds in (False, True)]
+    of_crew, once = dict[int, float](), 0.0
+    for crew, size in enumerate(system.plan.crew_sizes):
+        members = [k for k, kind in enumerate(kinds) if kind.crew == crew]
+        of_crew.update(zip(members, crew_weights([(chains[k], kinds[k].copies) for k in members], size), strict=True))
+    for k, (chain, cycle) in enumerate(system.laws):
+        share = tops[k] / sides[kinds[k].feeds]
+        once += (cycle.misfit or 0.0) * share + (chain.misfit or 0.0) * max(share, of_crew.get(k, 0.0))
+    return 2 * once
+
+
+def _cycle_ends(kind: Kind, frequency: list[float]) -> float:
+    """How often this kind's machines end a cycle, from how often the events of each rate happen."""
+    return sum([frequency[rate] for steps in kind.steps for target, rate in steps if target < 0])
+
+
+def _repairs(kind: Kind, frequency: list[float]) -> float:
+    """How often they are repaired."""
+    stopped = [moves for moves, speed in zip(kind.changes, kind.speeds, strict=True) if not speed]
+    return sum([frequency[rate] for moves in stopped for target, rate, _ in moves if kind.speeds[target]])
 
 
 def solve_parts(line: Line, most: int = MAX_PART_STATES) -> ExactResult:
-    """Solve the line's Markov chain, if it has at most `most` states."""
-    with Wait("solving exactly") as wait:
-        chain = parts_chain(line, GOALS[0], most, wait)
-        probability, residual = _stationary(chain)
+    """Solve the line's Markov chain, unless it has over `most` states or `parts_size` expects it to."""
+    if _least_states(line) > most:
+        raise too_many_states(most)
+    plan, rates, kind_of, laws = system = parts_system(line)
+    with Wait("solving exactly"):
+        chain = parts_chain(plan, most)
+        flows = chain.factor * np.array(rates)[chain.rate]
+        probability, residual = stationary(len(chain.stock), chain.source, chain.target, flows)
     check_residual(residual)
     by_setting = np.bincount(chain.setting, probability)
-    counts = np.array([_counts(chain, setting) for setting in chain.settings])
-    copies = np.array([device.count for device in line.devices])
-    each = np.tensordot(by_setting, counts, 1)[chain.kind_of] / np.bincount(chain.kind_of, copies)[chain.kind_of, None]
-    whole, crews = each * copies[:, None], []
-    for c, crew in enumerate(line.crews):
-        down, waiting, repairs = whole[[d for d, own in line.crew_of.items() if own == c]].sum(axis=0)[[_DOWN, -2, -1]]
-        crews.append(CrewResult(float(down - waiting) / crew.size, float(waiting / repairs) if repairs else 0.0))
-    held = np.array([any(machine.job < IDLE for machine in setting.machines) for setting in chain.settings])
-    empty = (chain.level == 0) & ~held[chain.setting]
-    full = (chain.level == line.buffers[0].capacity) & ~empty
-    failed = by_setting @ [not setting.good for setting in chain.settings]
-    level = BufferResult(*map(float, (probability @ chain.level, probability @ empty, probability @ full, failed)))
-    misfits = [(chain.kinds[k].cycle.misfit, chain.kinds[k].chain.misfit) for k in chain.kind_of]
-    fitted = [device.name for device, both in zip(line.devices, misfits, strict=True) if both != (None, None)]
-    delivering = counts[:, [not kind.feeds for kind in chain.kinds], _WORKING].any(axis=1)
-    devices = np.column_stack([whole[:, _ENDS], each[:, _WORKING : _DOWN + 1]]).tolist()
+    counts = (by_setting @ chain.counts.reshape(len(by_setting), -1)).reshape(len(plan.kinds), -1).tolist()
+    frequency = np.bincount(chain.rate, probability[chain.source] * flows, len(rates)).tolist()
+    devices, inside, queues = [], [], [[0.0, 0.0, 0.0] for _ in line.crews]
+    for d, (device, k) in enumerate(zip(line.devices, kind_of, strict=True)):
+        kind, own, share = plan.kinds[k], counts[k], device.count / plan.kinds[k].copies
+        devices.append([share * _cycle_ends(kind, frequency), *[n / kind.copies for n in own[WORKING : DOWN + 1]]])
+        inside.append(share * own[INSIDE])
+        if (c := line.crew_of.get(d)) is not None:
+            more = own[DOWN], own[WAITING], _repairs(kind, frequency)
+            queues[c] = [total + share * each for total, each in zip(queues[c], more, strict=True)]
+    crews = [
+        CrewResult((down - waiting) / crew.size, waiting / repairs if repairs else 0.0)
+        for crew, (down, waiting, repairs) in zip(line.crews, queues, strict=True)
+    ]
+    level = np.minimum(chain.stock, float(plan.capacity))
+    empty, full = probability @ (chain.stock == 0), probability @ (chain.stock >= float(max(plan.capacity, 1)))
+    buffer = BufferResult(*map(float, (probability @ level, empty, full, by_setting @ chain.buffer_down)))
+    delivering = chain.counts[:, :, WORKING] @ [not kind.feeds for kind in plan.kinds] > 0
+    fits = [(own.misfit, cycle.misfit) != (None, None) for own, cycle in laws]
+    fitted = [device.name for device, k in zip(line.devices, kind_of, strict=True) if fits[k]]
     return ExactResult(
         method="exact",
         exact=not fitted,
         availability=min(float(by_setting @ delivering), 1.0),
-        uncertainty=sum(misfit or 0.0 for both in set(misfits) for misfit in both) * (1 + (len(fitted) > 1)),
+        uncertainty=_misfit(system) if fitted else 0.0,
         warnings=fitted_warning(fitted),
         diagnostics=FrozenDict(states=len(probability), residual=residual),
-        _law=_WholeLevels(np.minimum(np.bincount(chain.level, probability).cumsum(), 1.0)),
-        **line_figures(line, devices, [level], crews, whole[:, _INSIDE].tolist()),
+        _law=_WholeLevels(level, probability),
+        **line_figures(line, devices, [buffer], crews, inside),
     )

@@ -37,6 +37,7 @@ class Chain(NamedTuple):
     up: tuple[float, ...]  # The share of the component's devices that can produce in each state.
     rates: tuple[float, ...]  # For each arc.
     misfit: float | None = None  # If laws were fitted: Σ misfit × the share of time that its mode loses.
+    lost: float = 0.0  # For one machine with failure modes: Σ the share of time that each loses.
 
 
 def phases(law: Law, goal: float) -> Phases:
@@ -92,7 +93,8 @@ def _mode_letter(mode: int) -> str:
 def star_chain(top: float, clock: int, stops: Sequence[tuple[float, float]]) -> Chain:
     """The chain of a device that is up or in one of these stops, each given by its failure and repair rate."""
     stopped, rates = (0.0,) * len(stops), tuple(rate for stop in stops for rate in stop)
-    return Chain(_star(len(stops), clock), (float(top), *stopped), (1.0, *stopped), rates)
+    lost = sum([failure / (failure + repair) for failure, repair in stops if failure])
+    return Chain(_star(len(stops), clock), (float(top), *stopped), (1.0, *stopped), rates, None, lost)
 
 
 def exponential_rates(mode: Reliability) -> tuple[float, float]:
@@ -125,6 +127,7 @@ def failure_chain(modes: Sequence[Reliability], top: float, clock: int, goal: fl
         up,
         tuple(moves.values()),
         sum(misfits) if misfits else None,
+        sum(1 / (1 + mode.uptime_law.mean / mode.downtime_law.mean) for mode in modes),
     )
 
 

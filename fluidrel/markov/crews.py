@@ -1,11 +1,12 @@
 """The machines of one crew as one chain, which remembers the order in which they wait."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from fluidrel.markov.chains import ALWAYS, Chain, Shape
+from fluidrel.markov.chains import ALWAYS, Chain, Shape, count_lumped
 
 Machine = tuple[int, int]
 """A kind of machine, and a state of that kind's own chain."""
@@ -57,6 +58,16 @@ def crew_label(state: State, chains: Sequence[Chain], copies: Sequence[int]) -> 
     return ",".join(codes) + f"({queue})" * bool(queue)
 
 
+def crew_weights(members: Sequence[tuple[Chain, int]], size: int) -> list[float]:
+    """For each kind, given by one machine's chain and their number, what a crew that runs short makes of its misfit.
+
+    A misfit is weighed by the share of time that one machine is in repair. But while others wait, a repair holds up
+    1 / `size` of the output of them all. So what counts is the share of the crew's time that the kind takes.
+    """
+    load = sum(chain.lost * copies for chain, copies in members)
+    return [copies / max(size, load) for _, copies in members]
+
+
 @lru_cache(maxsize=16)
 def crew_chains(kinds: tuple[tuple[Chain, int, int], ...], size: int, most: int) -> tuple[list[Chain], Repairs] | None:
     """The crew's chain as each kind sees it, with its own `tops` and `up`; or None if it has over `most` states.
@@ -64,6 +75,10 @@ def crew_chains(kinds: tuple[tuple[Chain, int, int], ...], size: int, most: int)
     A kind is a machine's chain, how many there are, and a number to add to the clocks that its wear runs on.
     """
     chains, copies, shifts = zip(*kinds, strict=True)
+    # However the stopped machines are arranged, each number of them and each arrangement of the others is a state.
+    choices = (sum(top > 0 for top in chain.tops) + (0 in chain.tops) for chain in chains)
+    if math.prod(map(count_lumped, choices, copies)) > most:
+        return None
     first = ((kind, next(own for own, top in enumerate(chain.tops) if top)) for kind, chain in enumerate(chains))
     states: list[State] = [(tuple(zip(first, copies, strict=True)), ())]
     index, arcs, rates, ending = {states[0]: 0}, [], [], []

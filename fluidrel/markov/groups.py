@@ -16,7 +16,7 @@ from fluidrel.markov.chains import (
     device_chain,
     lump,
 )
-from fluidrel.markov.crews import Repairs, crew_chains
+from fluidrel.markov.crews import Repairs, crew_chains, crew_weights
 from fluidrel.markov.system import TooManyStates, check_size
 from fluidrel.model.buffer import Buffer
 from fluidrel.model.device import Device
@@ -47,6 +47,7 @@ class Group(NamedTuple):
     crew: int | None = None  # Only if it can be kept waiting.
     goal: float = GOALS[0]  # That of its fits.
     repairs: Repairs | None = None
+    crew_weight: float = 0.0  # The factor on its misfit, if it can be kept waiting.
 
 
 def check_one_buffer(line: Line) -> None:
@@ -110,8 +111,9 @@ def _join_crews(groups: list[Group], crews: Crews, most: int) -> float:
         kinds = tuple((groups[g].chain, groups[g].machines, UPSTREAM * groups[g].feeds) for g in members)
         if (found := crew_chains(kinds, size, most)) is None:
             return math.inf
-        for g, chain in zip(members, found[0], strict=True):
-            groups[g] = groups[g]._replace(chain=chain, repairs=found[1])
+        weights = crew_weights([kind[:2] for kind in kinds], size)
+        for g, chain, weight in zip(members, found[0], weights, strict=True):
+            groups[g] = groups[g]._replace(chain=chain, repairs=found[1], crew_weight=weight)
         states *= len(found[1].waiting)
     return states
 

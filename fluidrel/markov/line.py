@@ -38,10 +38,14 @@ class LineSystem(NamedTuple):
 
     @property
     def misfit(self) -> float:
-        """A bound on what the fits change in capability. A side's devices count by their shares of its top rate."""
+        """A bound on what the fits change in capability.
+
+        A side's devices count by their shares of its top rate, or by their shares of a crew's time if that is more.
+        """
         tops = [max(group.chain.tops) * group.ratio for group in self.groups]
         sides = [sum(top for top, g in zip(tops, self.groups, strict=True) if g.feeds == feeds) for feeds in (0, 1)]
-        once = sum((g.chain.misfit or 0.0) * top / sides[g.feeds] for top, g in zip(tops, self.groups, strict=True))
+        weights = [max(top / sides[g.feeds], g.crew_weight) for top, g in zip(tops, self.groups, strict=True)]
+        once = sum((g.chain.misfit or 0.0) * weight for weight, g in zip(weights, self.groups, strict=True))
         return 2 * once  # A buffer feels the difference of E min(X, t) at two thresholds, and each may be off.
 
 

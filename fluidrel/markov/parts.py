@@ -1,212 +1,157 @@
 """The Markov chain of parts that pass one buffer, found by reachability.
 
-A state is the buffer's level and a *setting*: each machine's own state and job, the order in which machines became
-idle, blocked or in need of a crew, and whether the buffer works. Away from the ends every level has the same moves, so
-those are worked out once.
+A state is a stock and a setting, as `parts_rules` describes them. A setting has the same moves over a whole range of
+stocks, so they are worked out once for each range. A small chain is built once for each plan, and reused for other
+rates.
 """
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from fluidrel.markov.chains import ALWAYS, Chain, count_lumped, count_states, device_chain, phases
-from fluidrel.markov.groups import room_for_pallets
-from fluidrel.markov.phases import Phases, own_phase_count
+from fluidrel.markov.parts_plan import Plan
+from fluidrel.markov.parts_rules import BLOCKED as BLOCKED_QUEUE
+from fluidrel.markov.parts_rules import BUSY, Event, Rules, Setting
+from fluidrel.markov.parts_size import count_parts_states
 from fluidrel.markov.system import TooManyStates
-from fluidrel.model.line import Line
 from fluidrel.support.arrays import Floats, Ints
+from fluidrel.support.limits import QUICK_PART_STATES
 from fluidrel.support.progress import Wait
 
-IDLE = -1
-"""A job is a phase of the cycle, or this, or this less the number of finished parts that the machine holds."""
+WORKING, STARVED, BLOCKED, DOWN, INSIDE, WAITING = range(6)
+"""What machines are counted by: four statuses, of which each has one; having a part; and waiting for a crew."""
 
-_STARTING = 10**9  # A job whose first phase has yet to be drawn.
-
-
-class Kind(NamedTuple):
-    """Like machines."""
-
-    chain: Chain
-    cycle: Phases
-    feeds: bool
-    ratio: int
-    scrap: float
-    crew: int  # −1 for none.
-
-
-class Machine(NamedTuple):
-    """`turn` is 0, or its place in its crew's queue."""
-
-    kind: int
-    own: int
-    job: int
-    turn: int = 0
-
-
-class Setting(NamedTuple):
-    """The busy machines come first, and the others in the order in which they got so."""
-
-    machines: tuple[Machine, ...]
-    good: bool
+_SHIFT = 32  # A state's code is its stock, shifted by this many bits, plus the number of its setting.
+_MASK = (1 << _SHIFT) - 1
 
 
 class PartsChain(NamedTuple):
-    """Each state's level and the number of its setting, and the arcs between states."""
+    """States and arcs. The rate of an arc is its `factor` times that one of the line's rates which `rate` names."""
 
-    kinds: list[Kind]
-    kind_of: list[int]  # For each device.
-    settings: list[Setting]
-    level: Ints
-    setting: Ints
+    stock: Floats  # For each state.
+    setting: Ints  # For each state.
+    counts: Floats  # (settings, kinds, what machines are counted by)
+    buffer_down: Floats  # For each setting, 1 or 0.
     source: Ints
     target: Ints
-    rate: Floats
+    rate: Ints
+    factor: Floats
 
 
-class _Rules:
-    def __init__(self, line: Line, kinds: list[Kind]) -> None:
-        self.kinds, self.buffer, self.sizes = kinds, line.buffers[0], [crew.size for crew in line.crews]
-        feeds = [bool(station.outputs) for station in line.layout.stations]
-        loops = zip(line.pallets, line.loops, strict=True)
-        self.loops = [(pallets.count, [feeds[j] for j in loop.stations]) for pallets, loop in loops]
+class _Moves(NamedTuple):
+    """The arcs that leave a setting while the stock is from `low` to `high`."""
 
-    def _has_pallet(self, feeds: bool, level: int, machines: Sequence[Machine]) -> bool:
-        return all(
-            level * (len(sides) > 1) + sum(m.job != IDLE and self.kinds[m.kind].feeds in sides for m in machines)
-            < count
-            for count, sides in self.loops
-            if sides[0] == feeds
-        )
-
-    def _step(self, level: int, machines: list[Machine]) -> int | None:
-        """Make one move that takes no time, and return the level after it. None if there is none to make."""
-        holders = [k for k, m in enumerate(machines) if m.job < IDLE]
-        if holders and level < self.buffer.capacity:
-            moved = machines[holders[0]] = machines[holders[0]]._replace(job=machines[holders[0]].job + 1)
-            if moved.job == IDLE:
-                machines.append(machines.pop(holders[0]))
-            return level + 1
-        stock = level + sum(IDLE - machines[k].job for k in holders)
-        for k, machine in enumerate(machines):
-            kind = self.kinds[machine.kind]
-            ready = machine.job == IDLE and kind.chain.tops[machine.own] and (kind.feeds or stock >= kind.ratio)
-            if ready and self._has_pallet(kind.feeds, level, machines):
-                machines[k] = machine._replace(job=_STARTING)
-                return level if kind.feeds else level - kind.ratio  # Below 0, the holders make it up at once.
-        return None
-
-    def settled(self, level: int, machines: list[Machine], good: bool) -> Iterator[tuple[int, Setting, float]]:
-        """Where the moves that take no time lead, with the chance of each."""
-        while (good or level < 0) and (after := self._step(level, machines)) is not None:
-            level = after
-        options = [
-            [(m._replace(job=job), chance) for job, chance in enumerate(self.kinds[m.kind].cycle.initial) if chance]
-            if m.job == _STARTING
-            else [(m, 1.0)]
-            for m in machines
-        ]
-        for choice in itertools.product(*options):
-            ordered = sorted((m for m, _ in choice), key=self._place)
-            yield level, Setting(tuple(ordered), good), math.prod(chance for _, chance in choice)
-
-    def _place(self, m: Machine) -> tuple[int, ...]:
-        return (0, *m) if m.job > IDLE else (1, m.job < IDLE, self.kinds[m.kind].feeds)
-
-    def _failed(self, machines: Sequence[Machine], k: int, own: int) -> list[Machine]:
-        """The machines after number k has moved to another state of its own."""
-        kind, after = self.kinds[machines[k].kind], list(machines)
-        team = [i for i, m in enumerate(machines) if self.kinds[m.kind].crew == kind.crew >= 0]
-        down = [i for i in team if not self.kinds[machines[i].kind].chain.tops[machines[i].own]]
-        turn = (
-            max(len(down) + 1 - self.sizes[kind.crew], 0) if team and k not in down and not kind.chain.tops[own] else 0
-        )
-        after[k] = after[k]._replace(own=own, turn=turn)
-        for i in down if k in down and kind.chain.tops[own] else ():
-            after[i] = after[i]._replace(turn=max(after[i].turn - 1, 0))
-        return after
-
-    def events(self, setting: Setting) -> Iterator[tuple[list[Machine], bool, float]]:
-        """What can happen next, and at what rate."""
-        machines, good, running = setting.machines, setting.good, False
-        for k, machine in enumerate(machines):
-            kind, others = self.kinds[machine.kind], [*machines[:k], *machines[k + 1 :]]
-            speed = working_speed(kind, machine, good)
-            for (source, target, clock), rate in zip(kind.chain.shape.arcs, kind.chain.rates, strict=True):
-                if source == machine.own and not machine.turn and (clock == ALWAYS or speed):
-                    yield self._failed(machines, k, target), good, rate
-            if speed:
-                running, ends = True, speed * kind.cycle.exits[machine.job]
-                for source, target, rate in kind.cycle.moves:
-                    if source == machine.job:
-                        yield [*others, machine._replace(job=target)], good, speed * rate
-                kept = (1 - kind.scrap) * kind.feeds
-                yield [*others, machine._replace(job=IDLE - kind.ratio)], good, ends * kept
-                yield [*others, machine._replace(job=IDLE)], good, ends * (1 - kept)
-        yield (
-            list(machines),
-            not good,
-            self.buffer.total_failure_rate * running if good else self.buffer.total_repair_rate,
-        )
+    low: float
+    high: float
+    steps: list[int]  # What each adds to the state's code.
+    rates: list[int]
+    factors: list[float]
 
 
-def working_speed(kind: Kind, machine: Machine, good: bool) -> float:
-    """The share of its top rate at which a machine works."""
-    return kind.chain.tops[machine.own] / max(kind.chain.tops) if good and machine.job > IDLE else 0.0
+class _Settings:
+    """The settings that have been found, by number, and their moves."""
+
+    def __init__(self, rules: Rules, first: Setting) -> None:
+        self.rules, self.listed, self.numbers = rules, [first], {first: 0}
+        self.events: dict[int, tuple[_Moves, list[tuple[Event, int]]]] = {}
+        self.ranges: list[list[_Moves]] = [[]]
+
+    def number(self, setting: Setting) -> int:
+        number = self.numbers.setdefault(setting, len(self.listed))
+        if number == len(self.listed):
+            self.listed.append(setting)
+            self.ranges.append([])
+        return number
+
+    def moves(self, stock: int, number: int) -> _Moves:
+        for known in self.ranges[number]:
+            if known.low <= stock <= known.high:
+                return known
+        if number not in self.events:
+            quiet, moving = self.rules.events(self.listed[number])
+            steps = [self.number(event[0]) - number for event in quiet]
+            self.events[number] = _Moves(0, math.inf, steps, [e[1] for e in quiet], [e[2] for e in quiet]), moving
+        always, moving = self.events[number]
+        low, high, steps, rates, factors = 0.0, math.inf, always.steps[:], always.rates[:], always.factors[:]
+        for (moved, rate, factor), added in moving:
+            after, outcomes, lower, higher = self.rules.settle(stock + added, moved)
+            low, high = max(low, stock - lower), min(high, stock + higher)
+            for setting, chance in outcomes:
+                steps.append(((after - stock) << _SHIFT) + self.number(setting) - number)
+                rates.append(rate)
+                factors.append(factor * chance)
+        found = _Moves(low, high, steps, rates, factors)
+        if low < high:
+            self.ranges[number].insert(0, found)
+        return found
 
 
-def _too_many(most: int) -> TooManyStates:
+def _counts(plan: Plan, settings: list[Setting]) -> Floats:
+    width = (WAITING + 1) * len(plan.kinds)
+    found = [0] * (width * len(settings))
+    for s, setting in enumerate(settings):
+        good = setting[4]
+        for queue, runs in enumerate(setting[:4]):
+            for k, own, _, turn, count in runs:
+                kind, row = plan.kinds[k], s * width + k * (WAITING + 1)
+                if not kind.speeds[own]:
+                    found[row + DOWN] += count
+                    found[row + WAITING] += turn and count
+                elif queue == BUSY and good:
+                    found[row + WORKING] += count
+                else:
+                    found[row + (BLOCKED if queue == BLOCKED_QUEUE or (kind.feeds and not good) else STARVED)] += count
+                if queue in (BUSY, BLOCKED_QUEUE):
+                    found[row + INSIDE] += count
+    return np.array(found, float).reshape(len(settings), len(plan.kinds), -1)
+
+
+def too_many_states(most: int) -> TooManyStates:
+    """The error for a chain past this limit."""
     return TooManyStates(f"an exact solve of these parts would take over {most:,} states; use 'auto' or 'simulation'")
 
 
-def _find_kinds(line: Line, goal: float, most: int) -> tuple[list[Kind], list[int]]:
-    buffer, kinds, kind_of = line.buffers[0], dict[Kind, int](), []
-    for d, device in enumerate(line.devices):
-        if count_states(device, goal) * (own_phase_count(device.cycle_law) or 1) > most:
-            raise _too_many(most)
-        chains = device_chain(device, goal), phases(device.cycle_law, goal)
-        ends = device.name in buffer.upstream, int(buffer.ratio(device.name))
-        kind = Kind(*chains, *ends, device.scrap, line.crew_of.get(d, -1))
-        kinds[kind] = kinds.get(kind, 0) + device.count
-        kind_of.append(list(kinds).index(kind))
-    levels = min(buffer.capacity, room_for_pallets(line))
-    sizes = (count_lumped(len(kind.chain.tops) * len(kind.cycle.exits), copies) for kind, copies in kinds.items())
-    if (int(levels) + 1) * math.prod(sizes) > most:
-        raise _too_many(most)
-    return list(kinds), kind_of
+def _build(plan: Plan, most: int) -> PartsChain:
+    rules = Rules(plan)
+    # Any first phase will do for a start, and a large bank has very many ways to choose among several.
+    first = Rules(plan._replace(kinds=tuple(kind._replace(starts=kind.starts[:1]) for kind in plan.kinds)))
+    settings = _Settings(rules, first.settle(0, rules.first_setting())[1][0][0])
+    codes, index, expected = [0], {0: 0}, count_parts_states(plan)
+    degrees, targets, rates, factors = list[int](), list[int](), list[int](), list[float]()
+    with Wait("building the chain") as wait:
+        for source, code in enumerate(codes):  # The list grows as states are found.
+            _, _, steps, own_rates, own_factors = settings.moves(code >> _SHIFT, code & _MASK)
+            for step in steps:
+                if (target := index.get(following := code + step)) is None:
+                    target = index[following] = len(codes)
+                    codes.append(following)
+                targets.append(target)
+            degrees.append(len(steps))
+            rates += own_rates
+            factors += own_factors
+            if len(codes) > most:
+                raise too_many_states(most)
+            if source & 1023 == 1023:
+                wait.tell(source / max(expected, len(codes)))
+    return PartsChain(
+        np.array([code >> _SHIFT for code in codes], float),
+        np.array([code & _MASK for code in codes]),
+        _counts(plan, settings.listed),
+        np.array([not setting[4] for setting in settings.listed], float),
+        np.arange(len(codes)).repeat(degrees),
+        np.array(targets),
+        np.array(rates),
+        np.array(factors, float),
+    )
 
 
-def parts_chain(line: Line, goal: float, most: int, wait: Wait) -> PartsChain:
-    """The chain of a line of parts with one buffer, if it has at most `most` states."""
-    kinds, kind_of = _find_kinds(line, goal, most)
-    rules, capacity = _Rules(line, kinds), int(line.buffers[0].capacity)
-    machines = [
-        Machine(kind, next(own for own, top in enumerate(kinds[kind].chain.tops) if top), IDLE)
-        for kind, device in zip(kind_of, line.devices, strict=True)
-        for _ in range(device.count)
-    ]
-    reach = 2 * len(machines) * max(kind.ratio for kind in kinds)  # No event looks further from its level.
-    ends = [0, capacity, *(pallets.count for pallets in line.pallets)]
-    level, setting, _ = next(rules.settled(0, machines, True))
-    settings, states, arcs = {setting: 0}, [(level, 0)], []
-    listed, index, known = [setting], {states[0]: 0}, dict[tuple[int, int], list[tuple[int, int, float]]]()
-    for source, (level, number) in enumerate(states):  # The list grows as states are found.
-        if (key := (level if any(abs(level - end) <= reach for end in ends) else -1, number)) not in known:
-            known[key] = []
-            wait.tell(len(states) / most)
-            for moved, good, rate in rules.events(listed[number]):
-                for after, setting, chance in rules.settled(level, moved, good) if rate else ():
-                    if settings.setdefault(setting, len(listed)) == len(listed):
-                        listed.append(setting)
-                    known[key].append((after - level, settings[setting], rate * chance))
-        for change, following, rate in known[key]:
-            if (target := index.setdefault((level + change, following), len(states))) == len(states):
-                states.append((level + change, following))
-            arcs.append((source, target, rate))
-        if len(states) > most:
-            raise _too_many(most)
-    sources, targets, rates = map(np.array, zip(*arcs, strict=True))
-    levels, numbers = np.array(states).T
-    return PartsChain(kinds, kind_of, listed, levels, numbers, sources, targets, rates)
+_build_once = lru_cache(maxsize=16)(_build)
+
+
+def parts_chain(plan: Plan, most: int) -> PartsChain:
+    """The chain of a plan. It is refused if it is expected to have over `most` states, or turns out to."""
+    if (expected := count_parts_states(plan)) > most:
+        raise too_many_states(most)
+    return (_build_once if expected <= QUICK_PART_STATES else _build)(plan, most)

@@ -1,0 +1,104 @@
+"""A line of parts with one buffer, taken apart into the structure of its Markov chain and the rates that fill it."""
+
+import math
+from typing import NamedTuple
+
+from fluidrel.markov.chains import ALWAYS, GOALS, Chain, device_chain, phases
+from fluidrel.markov.groups import short_crews
+from fluidrel.markov.phases import Phases
+from fluidrel.model.line import Line
+
+PASSED_ON, GONE = -1, -2
+"""The ends of a cycle: its output is offered to the buffer, or it leaves the line as a product or as scrap."""
+
+BUFFER_FAILS, BUFFER_REPAIRED = range(2)
+"""The first two of a line's rates."""
+
+
+class Kind(NamedTuple):
+    """Like machines, without their rates. A move names its rate by its place among the rates of the line."""
+
+    copies: int
+    feeds: bool
+    ratio: int
+    crew: int  # It is −1 if no machine of this kind ever waits for a repair.
+    speeds: tuple[float, ...]  # The share of the top rate in each of a machine's own states.
+    changes: tuple[tuple[tuple[int, int, bool], ...], ...]  # From each of those: target, rate, and if it needs no work.
+    starts: tuple[tuple[int, float], ...]  # The phases that a cycle may start in, and their probabilities.
+    steps: tuple[tuple[tuple[int, int], ...], ...]  # From each phase: the next phase or the end, and the rate.
+
+
+class Plan(NamedTuple):
+    """All that the states and arcs depend on. Lines that differ only in their rates share a plan."""
+
+    kinds: tuple[Kind, ...]
+    capacity: int
+    buffer_fails: bool
+    crew_sizes: tuple[int, ...]
+    most_feeders: float  # How many upstream machines may have a part at once, for want of pallets.
+    most_takers: float  # The same for the downstream machines.
+    most_parts: float  # How many parts the whole line may hold.
+
+
+class PartsSystem(NamedTuple):
+    """A plan and its numbers."""
+
+    plan: Plan
+    rates: list[float]
+    kind_of: list[int]  # The kind of each device.
+    laws: list[tuple[Chain, Phases]]  # Each kind's own chain and its cycle time.
+
+
+def _changes(chain: Chain, rates: list[float]) -> tuple[tuple[tuple[int, int, bool], ...], ...]:
+    """The moves of a machine's own chain, by their source. Their rates are added to `rates`."""
+    found: list[list[tuple[int, int, bool]]] = [[] for _ in chain.tops]
+    for (source, target, clock), rate in zip(chain.shape.arcs, chain.rates, strict=True):
+        if rate:
+            found[source].append((target, len(rates), clock == ALWAYS))
+            rates.append(rate)
+    return tuple(map(tuple, found))
+
+
+def _steps(cycle: Phases, passed: float, rates: list[float]) -> tuple[tuple[tuple[int, int], ...], ...]:
+    """The moves of a cycle that passes this share of its parts on, by their source. Their rates go to `rates`."""
+    found: list[list[tuple[int, int]]] = [[] for _ in cycle.exits]
+    shares = (PASSED_ON, passed), (GONE, 1 - passed)
+    ends = [(phase, end, rate * share) for phase, rate in enumerate(cycle.exits) if rate for end, share in shares]
+    for source, target, rate in (*cycle.moves, *ends):
+        if rate:
+            found[source].append((target, len(rates)))
+            rates.append(rate)
+    return tuple(map(tuple, found))
+
+
+def _pallet_limits(line: Line) -> list[float]:
+    """The fewest pallets in a loop round the upstream station, round the downstream one, and round both."""
+    limits = [math.inf] * 3
+    for count, loop in line.binding_loops:
+        which = 2 if loop.buffers else 0 if line.layout.stations[loop.stations[0]].outputs else 1
+        limits[which] = min(limits[which], count)
+    return limits
+
+
+def parts_system(line: Line) -> PartsSystem:
+    """The plan and the rates of a line with one buffer. Fits stand in for distributions that are not phase-type."""
+    buffer, short = line.buffers[0], short_crews(line) if line.crews else []
+    upstream, alike = set(buffer.upstream), dict[tuple[Chain, Phases, bool, int, float, int], list[int]]()
+    for d, device in enumerate(line.devices):
+        laws = device_chain(device), phases(device.cycle_law, GOALS[0])
+        crew = line.crew_of[d] if line.crew_of.get(d) in short else -1
+        key = *laws, device.name in upstream, int(buffer.ratio(device.name)), device.scrap, crew
+        alike.setdefault(key, []).append(d)
+    kinds, kind_of = list[Kind](), [0] * len(line.devices)
+    rates = [float(buffer.total_failure_rate), float(buffer.total_repair_rate)]
+    for (chain, cycle, feeds, ratio, scrap, crew), members in alike.items():
+        for d in members:
+            kind_of[d] = len(kinds)
+        copies, top = sum([line.devices[d].count for d in members]), max(chain.tops)
+        speeds, changes = tuple([rate / top for rate in chain.tops]), _changes(chain, rates)
+        starts = tuple([(phase, chance) for phase, chance in enumerate(cycle.initial) if chance])
+        steps = _steps(cycle, (1 - scrap) * feeds, rates)
+        kinds.append(Kind(copies, feeds, ratio, crew, speeds, changes, starts, steps))
+    sizes = tuple([crew.size for crew in line.crews])
+    plan = Plan(tuple(kinds), int(buffer.capacity), rates[BUFFER_FAILS] > 0, sizes, *_pallet_limits(line))
+    return PartsSystem(plan, rates, kind_of, [key[:2] for key in alike])
