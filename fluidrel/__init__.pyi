@@ -20,8 +20,8 @@ from .fitting.run import fit as fit
 from .io.examples import example as example
 from .io.models import load as load
 from .io.models import save as save
-from .methods import markov_graph as markov_graph
-from .methods import solve as solve
+from .methods.graphs import markov_graph as markov_graph
+from .methods.solving import solve as solve
 from .model.base import Model as Model
 from .model.buffer import Buffer as Buffer
 from .model.device import Device as Device

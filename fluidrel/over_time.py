@@ -13,6 +13,7 @@ from fluidrel.fluid.course import seconds_a_point
 from fluidrel.markov.system import TooManyStates
 from fluidrel.model.arguments import duration, require_line, require_model, share, value
 from fluidrel.model.base import Model
+from fluidrel.model.keys import FORMAT_2, SIMULATED, refuse_keys, serves
 from fluidrel.model.line import Line
 from fluidrel.model.start import Given, Start, Times, read_start, read_times
 from fluidrel.model.systems import Standby, TimeReserve
@@ -89,7 +90,8 @@ def transient(
             return solve_in_time(model, found, at, first, wait)
     from fluidrel.simulation.transient import Settings, simulate_in_time
 
-    result = simulate_in_time(require_line(model, "simulation"), at, first, Settings(*settings), progress)
+    refuse_keys(line := require_line(model, "simulation"), "simulation", SIMULATED)
+    result = simulate_in_time(line, at, first, Settings(*settings), progress)
     return replace(result, warnings=(f"{found}, so method 'simulation' was used",) * bool(found) + result.warnings)
 
 
@@ -101,6 +103,8 @@ def _beyond_exact(model: Model) -> list[str]:
 
 
 def _check_one_buffer(model: Model, who: str, remedy: str) -> None:
+    if isinstance(model, Line):
+        refuse_keys(model, "exact", FORMAT_2)
     if beyond := " and ".join(_beyond_exact(model)):
         raise ModelError(f"{who} takes a flow through at most one buffer, and this line has {beyond}; {remedy}")
 
@@ -116,7 +120,7 @@ def _within_limit(build: Callable[[], Delivery], model: Model, remedy: str) -> D
 
 def _exact_or_why_not(line: Line, times: Floats, start: Start, precision: float) -> Delivery | str:
     """The queue to solve, or else the reason to simulate; which is empty if there is no choice."""
-    if _beyond_exact(line):
+    if _beyond_exact(line) or not serves(FORMAT_2, line):
         return ""
     try:
         found = _within_limit(lambda: prepare(line, start, times.max()), line, "")

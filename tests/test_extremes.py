@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fluidrel as fr
-from fluidrel.methods import METHODS
+from fluidrel.methods.solving import METHODS
 from tests.cases import MODELS
 from tests.strategies import series
 

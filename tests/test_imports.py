@@ -56,6 +56,8 @@ def test_folders_import_one_way():
     assert [(a, b) for a, b, user, used in edges if user != used and layer[used] >= max(layer[user], 1)] == []
     shared = {used for _, _, user, used in edges if user == "simulation"}
     assert shared <= {"simulation", "model", "results", "support", "errors"}  # So that it can check the solvers.
+    methods = {"exact", "baselines", "decomposition", "simulation", "markov", "fluid"}
+    assert [(a, b) for a, b, user, used in edges if user in ("design", "app") and used in methods] == []  # By contract.
 
 
 def test_importing_the_package_loads_nothing_heavy():

@@ -11,8 +11,7 @@ import typer
 from fluidrel.cli.completion import parameter_names
 from fluidrel.errors import ModelError
 from fluidrel.io.models import load
-from fluidrel.methods import METHODS
-from fluidrel.methods import Method as MethodName
+from fluidrel.methods.solving import METHODS, MethodName
 from fluidrel.model.base import Model
 
 Reader = Callable[[Path], Model]

@@ -29,6 +29,7 @@ SHARED_STEP = 0.01
 FINE = 2e-5
 """The usual fineness of a linearisation. Elasticities are then good to about 1e-4."""
 
+_USUAL_STEP = 1e-3
 _NOISE = 1e-14  # Of a block's answer.
 _RARE = 1e-6  # A tie that is less likely than this makes no corner worth the name.
 
@@ -39,6 +40,8 @@ Variant = tuple[Sequence[Device], Sequence[Buffer]]
 class Solved:
     """`capability`, and each buffer's mean level as a share of its capacity in `levels`."""
 
+    probe = STEP
+
     def __init__(self, line: Line, like: "Solved | None" = None, tolerance: float = TOLERANCE) -> None:
         self.line = line
         self.settled: Settled = settle(line, like.settled if like else None, tolerance)
@@ -48,6 +51,17 @@ class Solved:
         if line.binding_loops:
             buffers = zip(self.result().buffers.values(), line.buffers, strict=True)
             self.levels = np.array([found.mean_level / (buffer.capacity or 1.0) for found, buffer in buffers])
+
+    def near(self, line: Line, tolerance: float | None = None) -> "Solved":
+        """A line like this one, solved from its fixed point."""
+        return Solved(line, self, tolerance or TOLERANCE)
+
+    @property
+    def corners(self) -> str | None:
+        """Which numbers output has corners near, if `step` is large on that account."""
+        if self.step <= (SHARED_STEP if is_shared(self.line) else _USUAL_STEP):
+            return None
+        return "speeds" if self.point.smooth else "all numbers"
 
     def result(self) -> LineResult:
         """All its figures."""
@@ -62,7 +76,7 @@ class Solved:
         """The share by which to change a number and solve again, where `changes` has no derivative. It spans the
         blur of any tie, or the ripples of a fixed point that is not smooth."""
         blur = self.outline.network.buffers[self._tied, BLUR].max(initial=0.0)
-        return max(SHARED_STEP if is_shared(self.line) else 1e-3, 2 * float(blur)) if self.point.smooth else 0.05
+        return max(SHARED_STEP if is_shared(self.line) else _USUAL_STEP, 2 * float(blur)) if self.point.smooth else 0.05
 
     def twins(self, device: int) -> list[int]:
         """The devices that are counted together with this one. A variant must change them all alike."""

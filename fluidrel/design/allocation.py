@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from fluidrel.decomposition.network.cycles import batch_room
 from fluidrel.design.allocation_result import Allocation, Confirmation
 from fluidrel.design.plans import Plan
 from fluidrel.errors import ModelError, brief, suggest, within_memory
-from fluidrel.methods import apply
+from fluidrel.methods.catalogue import DECOMPOSITION, SIMULATION
+from fluidrel.methods.choosing import smooth_answer
+from fluidrel.methods.contract import Effort
+from fluidrel.methods.solving import apply
 from fluidrel.model.arguments import duration, rate, require_line, share, texts, value, whole
 from fluidrel.model.base import Model
 from fluidrel.model.line import Line
@@ -96,9 +98,9 @@ def optimize(
         choose_pallets=choose_pallets,
     )
     with Wait("optimising", progress) as wait:
-        before = apply(line, "auto")
+        before = smooth_answer(line).result
         model, evaluations = plan.best(line, wait.tell)
-        result = apply(model, "auto")
+        result = smooth_answer(model).result
     capacities = np.array([buffer.capacity for buffer in model.buffers])
     warnings = list(result.warnings)
     names, spare = line.layout.buffer_names, budget - capacities.sum()
@@ -148,7 +150,8 @@ def _limits(
 ) -> tuple[Floats, Floats]:
     count, present = len(line.buffers), [b.capacity for b in line.buffers] + [p.count for p in line.pallets]
     least = np.array(
-        [batch_room(b) * 1.0 if line.material == "parts" else 0.0 for b in line.buffers] + [1] * len(line.pallets)
+        [DECOMPOSITION.least_capacity(b) * 1.0 if line.material == "parts" else 0.0 for b in line.buffers]
+        + [1] * len(line.pallets)
     )
     low, high = least.copy(), np.full(len(present), math.inf)
     if not isinstance(bounds, Mapping):
@@ -176,10 +179,8 @@ def _limits(
 
 
 def _confirm(before: Line, after: Line, precision: float, seed: int | None, warnings: list[str]) -> Confirmation:
-    from fluidrel.simulation.run import simulate
-
-    old = simulate(before, precision, seed)
-    new = simulate(after, precision, old.diagnostics["seed"] + 1)
+    old = apply(before, SIMULATION.name, Effort(precision, seed=seed))
+    new = apply(after, SIMULATION.name, Effort(precision, seed=old.diagnostics["seed"] + 1))
     warnings += [f"simulation: {warning}" for warning in old.warnings + new.warnings]
     error = math.hypot(old.capability_half_width, new.capability_half_width)
     return Confirmation(old.capability, new.capability, new.capability - old.capability, error)

@@ -7,11 +7,14 @@ from functools import partial
 from typing import Any
 
 from fluidrel.errors import FluidrelError, ModelError, brief, within_memory
-from fluidrel.methods import METHODS, solve
-from fluidrel.model.arguments import require_line, value
+from fluidrel.methods.catalogue import CATALOGUE, SIMULATION
+from fluidrel.methods.contract import Effort
+from fluidrel.methods.solving import apply, solve
+from fluidrel.model.arguments import require_line, share, value
 from fluidrel.model.base import Model
 from fluidrel.model.line import Line
 from fluidrel.results.base import Printable, Rows
+from fluidrel.support.compiling import count_solve
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.text import number, percent
 
@@ -86,13 +89,13 @@ def capability_of(name: str, answer: Any) -> float:
 
 
 def _with_further(methods: Mapping[str, Further] | Iterable[Further]) -> dict[str, Further]:
-    every: dict[str, Further] = {name: partial(solve, method=name) for name in METHODS[1:-1]}
+    every: dict[str, Further] = {name: partial(solve, method=name) for name in CATALOGUE if name != SIMULATION.name}
     listed = methods if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
     named = methods.items() if isinstance(methods, Mapping) else [(getattr(f, "__name__", repr(f)), f) for f in listed]
     for name, method in named:
         if not callable(method) or not isinstance(name, str):
             raise ModelError(f"methods: {brief(method)} is not a named function; give ones like {{'mine': function}}")
-        if name in every or name == "simulation":
+        if name in every or name in CATALOGUE:
             raise ModelError(f"methods: the name {name!r} is taken; give another, as in {{'mine': function}}")
         every[name] = method
     return every
@@ -129,11 +132,14 @@ def compare(
         0.16
     """
     line, tried = require_line(line, "compare"), _with_further(methods)
-    from fluidrel.simulation.run import simulate
-
-    simulate(line, 0.5, 0, max_seconds=1e-9)  # Loads the compiled code.
+    effort = Effort(
+        share("precision", precision, 0.005), False, seed, value("max_seconds", max_seconds), None, progress
+    )
+    for _ in range(_TIMINGS):  # A method that is asked again and again is compiled.
+        count_solve()
+    apply(line, SIMULATION.name, Effort(0.5, seed=0, max_seconds=1e-9))  # Loads the compiled code.
     started = time.perf_counter()
-    truth = simulate(line, precision, seed, max_seconds=max_seconds, progress=progress)
+    truth = apply(line, SIMULATION.name, effort)
     seconds = time.perf_counter() - started
     found = {"simulation": MethodFigures(truth.capability, truth.availability, 0.0, seconds, truth.uncertainty)}
     skipped, warnings = {}, [f"simulation: {warning}" for warning in truth.warnings]

@@ -5,11 +5,12 @@ from bisect import bisect_left
 
 import numpy as np
 
-from fluidrel.decomposition.solved import STEP, Solved
 from fluidrel.design.scales import buffer_flows, material_of_a_stop
 from fluidrel.design.search import Measure, Slopes, Space, just_enough, least_total, maximise, polish, rounded
 from fluidrel.errors import ModelError
-from fluidrel.methods import apply
+from fluidrel.methods.catalogue import DECOMPOSITION
+from fluidrel.methods.choosing import smooth_answer
+from fluidrel.methods.contract import Linearised
 from fluidrel.model.line import Line
 from fluidrel.model.parameters import with_values
 from fluidrel.model.quantities import RANGE
@@ -48,9 +49,7 @@ class Goals:
         progress: Progress,
     ) -> None:
         self.line, self.budget, self.integer, self.progress = line, budget, integer, progress
-        self.before = apply(line, "auto")
-        if self.before.method == "simulation":
-            raise ModelError(f"{self.before.warnings[0]}, which is too noisy to optimise; simplify the line")
+        method, self.before = smooth_answer(line)
         self.stop, self.flows = material_of_a_stop(line), buffer_flows(line)
         self.unbounded = (high == math.inf) & (budget == math.inf)
         high = np.minimum(high, low + (budget - low.sum() if budget < math.inf else _VAST * self.stop))
@@ -61,47 +60,48 @@ class Goals:
         )
         self.ageing = np.array([bool(buffer.failure_rate_per_capacity) for buffer in line.buffers])
         self.resolution, self.evaluations = _RESOLUTION * self.before.capability, 0
-        self._latest: Solved | None = None  # Each decomposition starts from the one before.
-        self._decomposed = "flow_mismatch" in self.before.diagnostics or line.material == "parts"
+        self._latest: Linearised | None = None  # Each solution starts from the one before.
+        self._guide = DECOMPOSITION if line.material == "parts" else method  # Only it takes parts of a place.
         self.capability = self.measure(1.0, np.zeros((2, len(low))))
 
     def _count(self, evaluations: int = 1) -> None:
         self.evaluations += evaluations
         self.progress(1 - math.exp(-self.evaluations / _USUAL_EVALUATIONS))
 
-    def _solved(self, capacities: Floats) -> Solved:
+    def _solved(self, capacities: Floats) -> Linearised | None:
+        """The guide's solution, if it is one that has derivatives."""
         if self._latest is None or capacities.tolist() != [buffer.capacity for buffer in self._latest.line.buffers]:
-            self._count()
-            self._latest = Solved(_relaxed(self.line, capacities), self._latest, _TOLERANCE)
+            line, latest = _relaxed(self.line, capacities), self._latest
+            self._latest = latest.near(line, _TOLERANCE) if latest else self._guide.linearise(line, _TOLERANCE)
+            self._count(self._latest is not None)
         return self._latest
 
     def measure(self, margin: float, costs: Floats) -> Measure:
         """margin × capability − Σ costs[0] × capacity − Σ costs[1] × mean level."""
 
         def value(capacities: Floats) -> float:
-            if self._decomposed:
-                solved = self._solved(capacities)
+            if solved := self._solved(capacities):
                 capability, levels = solved.capability, solved.levels * capacities
             else:
                 self._count()
-                result = apply(resized(self.line, capacities), "auto")
+                result = smooth_answer(resized(self.line, capacities)).result
                 capability, levels = result.capability, np.array([b.mean_level for b in result.buffers.values()])
             return margin * capability - float(costs[0] @ capacities + costs[1] @ levels)
 
         def slopes(capacities: Floats, wanted: Ints) -> Slopes:
             sizes, step = (capacities + self.stop)[wanted], _EXACT_STEP
             net, spent, levels = np.full(len(wanted), np.nan), costs[0, wanted], np.zeros((len(wanted), len(wanted)))
-            if self._decomposed:
-                solved = self._solved(capacities)
-                line, step, grown = solved.line, max(solved.step, _ITERATED_STEP), capacities[wanted] + STEP * sizes
+            if solved := self._solved(capacities):
+                line, step, more = solved.line, max(solved.step, _ITERATED_STEP), solved.probe * sizes
+                grown = capacities[wanted] + more
                 larger = (
                     {(b, "capacity"): min(c, RANGE[1])} for b, c in zip(wanted.tolist(), grown.tolist(), strict=True)
                 )
                 variants = [(line.devices, with_values(line.buffers, values)) for values in larger]
                 gains, moved = solved.changes(variants, lambda _: self._count(0), _ROUGH)
-                moved = np.nan_to_num(moved) / (STEP * sizes)
+                moved = np.nan_to_num(moved) / more
                 spent = spent + costs[1] * capacities @ moved + (costs[1] * solved.levels)[wanted]
-                net, levels = margin * gains / (STEP * sizes) - spent, moved[wanted]
+                net, levels = margin * gains / more - spent, moved[wanted]
             base = value(capacities) if np.isnan(net).any() else 0.0
             for k in np.flatnonzero(np.isnan(net)):
                 b, probe = wanted[k], capacities.copy()
@@ -113,9 +113,9 @@ class Goals:
 
     def lead_time(self, capacities: Floats) -> float:
         """That of the line with these capacities, as `solve` gives it if it can."""
-        if self.line.material == "parts" and (capacities % 1).any():
-            return self._solved(capacities).result().lead_time or 0.0
-        return apply(resized(self.line, capacities), "auto").lead_time
+        if self.line.material == "parts" and (capacities % 1).any() and (solved := self._solved(capacities)):
+            return solved.result().lead_time or 0.0
+        return smooth_answer(resized(self.line, capacities)).result.lead_time or 0.0
 
     def relaxed_best(self, margin: float, costs: Floats, starts: list[Floats]) -> Floats:
         """The capacities with the most profit, in any numbers, from the best of these starts and the usual ones."""
@@ -170,7 +170,7 @@ class Goals:
         ample = np.ceil(ample) if self.integer else ample
 
         def solved(capacities: Floats) -> float:
-            return apply(resized(self.line, capacities), "auto").capability
+            return smooth_answer(resized(self.line, capacities)).result.capability
 
         if (highest := solved(ample)) < target:
             raise _unreachable(target, highest)

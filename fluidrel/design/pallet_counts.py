@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import cache
 
 from fluidrel.design.lead_time import too_long
-from fluidrel.methods import apply
+from fluidrel.methods.choosing import smooth_answer
 from fluidrel.model.line import Line
 from fluidrel.results.line import LineResult
 
@@ -24,7 +24,7 @@ def _best_count(
 ) -> int:
     @cache
     def solved(count: int) -> LineResult:
-        return apply(with_count(line, k, count), "auto")
+        return smooth_answer(with_count(line, k, count)).result
 
     least = int(bounds[0])
     most = max(int(min(bounds[1], line.places(line.loops[k]) + 1, 1e15)), least)
@@ -54,5 +54,5 @@ def choose_counts(
 
 def check_lead_time(line: Line, limit: float | None) -> None:
     """Raise if the line is past the limit."""
-    if limit is not None and (found := apply(line, "auto").lead_time) > limit * (1 + 1e-9):
+    if limit is not None and (found := smooth_answer(line).result.lead_time or 0.0) > limit * (1 + 1e-9):
         raise too_long(limit, found, "widen the bounds")

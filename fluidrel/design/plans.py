@@ -10,7 +10,7 @@ from fluidrel.design.lead_time import within_lead_time
 from fluidrel.design.pallet_counts import check_lead_time, choose_counts
 from fluidrel.design.scales import buffer_flows
 from fluidrel.errors import ModelError
-from fluidrel.methods import apply
+from fluidrel.methods.choosing import smooth_answer
 from fluidrel.model.line import Line
 from fluidrel.results.line import LineResult
 from fluidrel.support.arrays import Floats
@@ -65,7 +65,7 @@ class Plan:
         return resized(line, best), goals.evaluations
 
     def _check_target(self, line: Line, limit: float | None) -> None:
-        if self.target is not None and (highest := apply(line, "auto").capability) < self.target:
+        if self.target is not None and (highest := smooth_answer(line).result.capability) < self.target:
             within = "" if limit is None else f" with a lead time of at most {number(limit)}"
             raise ModelError(
                 f"target_capability: {number(self.target)} cannot be reached{within}; the highest capability is "
@@ -87,7 +87,7 @@ class Plan:
         ample = [p.replace(count=min(bounds[k][1], 1e15)) if k in bounds else p for k, p in enumerate(line.pallets)]
         line, tried = self._sized(line.replace(pallets=ample), None, progress)
         chosen = choose_counts(line, bounds, self.limit, self.target, profit)
-        if self.limit is not None and self.target is not None and apply(chosen, "auto").capability < self.target:
+        if self.limit is not None and self.target is not None and smooth_answer(chosen).result.capability < self.target:
             roomy = resized(
                 line, np.minimum(self.high[:count], self.low[:count] + np.ceil(buffer_flows(line) * self.limit))
             )

@@ -9,23 +9,27 @@ from typing import Any, cast
 from fluidrel.design.sensitivities import main_figure
 from fluidrel.design.what_if_result import BASE, Scenario, WhatIf
 from fluidrel.errors import FluidrelError, ModelError, brief, listing, whole, within_memory
-from fluidrel.methods import Method, apply, check_method
+from fluidrel.methods.choosing import paired
+from fluidrel.methods.contract import Effort
+from fluidrel.methods.solving import MethodName, apply, check_method
 from fluidrel.model.arguments import require_line, share, value
 from fluidrel.model.base import Model
 from fluidrel.model.kinds import AnyModel
+from fluidrel.model.line import Line
 from fluidrel.model.quantities import SECONDS
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.limits import MAX_SCENARIOS
 from fluidrel.support.progress import Wait
 
 _ROUNDING = 1e-9  # The tolerance of an exact solve. A smaller gain is none.
+_PILOTS = 3  # So many lines set the length of run that all share, where "auto" simulates.
 
 
 @within_memory
 def what_if(
     model: Model,
     scenarios: Mapping[str, Mapping[str, float | str] | Model],
-    method: Method = "auto",
+    method: MethodName = "auto",
     *,
     confirm: bool = False,
     precision: float = 0.001,
@@ -66,15 +70,14 @@ def what_if(
         def tell(done: float) -> None:
             wait.tell((len(answers) + done) / len(steps))
 
+        shared, pilots = Effort(max_seconds=max_seconds, jobs=jobs), list(models.values())[:_PILOTS]
+        if method == "auto":
+            shared = paired(shared, method, [each for each in pilots if isinstance(each, Line)])
         for k, (name, how) in enumerate(steps):
             try:
-                if how == "simulation":  # Each has a seed of its own, so that their errors are independent.
-                    from fluidrel.simulation.run import simulate
-
-                    limits: dict[str, Any] = {"max_seconds": max_seconds, "jobs": jobs, "progress": tell}
-                    answers[name, how] = simulate(models[name], precision, seed + k % len(models), **limits)
-                else:
-                    answers[name, how] = apply(models[name], how)
+                # A simulation that is asked for has a seed for each scenario, so that their errors are independent.
+                own = Effort(precision, False, seed + k % len(models), max_seconds, jobs, tell)
+                answers[name, how] = apply(models[name], how, own if how == "simulation" else shared)
             except FluidrelError as error:
                 raise (error if name == BASE else type(error)(f"scenario {brief(name)}: {error}")) from None
             tell(0.0)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from fluidrel.design.slopes import Study, is_whole
 from fluidrel.design.wording import as_percent, describe, describe_more
 from fluidrel.errors import ModelError, listing, within_memory
-from fluidrel.methods import Method, apply, check_method
+from fluidrel.methods.catalogue import EXACT
+from fluidrel.methods.solving import MethodName, check_method
 from fluidrel.model.arguments import share, texts
 from fluidrel.model.base import Model
 from fluidrel.model.line import Line
@@ -20,6 +21,7 @@ from fluidrel.support.text import number, within
 from fluidrel.support.workers import Workers
 
 _RANKED = 20
+_WORTH_THREADS = 2e-3  # Seconds for one solve.
 _CLOSE = 0.9  # A device whose speed is worth this share of the bottleneck's is named beside it.
 _USUAL = ("mtbf", "mttr", "rate", "fill_rate", "drain_rate", "scrap", "size")
 
@@ -101,7 +103,7 @@ class SensitivityResult(Printable):
 @within_memory
 def sensitivity(
     model: Model,
-    method: Method = "auto",
+    method: MethodName = "auto",
     *,
     parameters: Iterable[str] | None = None,
     change: float = 0.1,
@@ -114,7 +116,7 @@ def sensitivity(
 
     Args:
         model: A model of any kind.
-        method: As in `solve`, but not "simulation".
+        method: As in `solve`, but not "simulation". Where "auto" would simulate, it takes the decomposition.
         parameters: Dotted names, as in a sweep. By default, every rate, MTBF, MTTR and capacity, and any scrap,
             spread of a cycle, crew, pallets and count above 1. The derivative by a count is the gain of one more.
         change: The share by which each improvement changes its parameter.
@@ -129,19 +131,15 @@ def sensitivity(
         '10% shorter repairs on A: +0.8% output'
     """
     check_method(model, method)
-    if method == "simulation":
-        raise ModelError(
-            "method 'simulation' is too noisy for derivatives; use 'auto', 'exact', 'decomposition', 'triplet' or 'ddx'"
-        )
     change = share("change", change, 0.1)
     chosen = usual_parameters(model) if parameters is None else _choose(model, parameters)
     figure, noun = main_figure(model)
     with Wait("differentiating", progress) as wait, Workers(jobs) as workers:
-        base = apply(model, method)
+        study = Study(model, method, figure)
+        # A large exact solve has threads of its own, and takes much memory.
+        small = not isinstance(model, Line) or study.method is EXACT or study.method.seconds(model) < _WORTH_THREADS
+        base = study.base
         now = getattr(base, figure)
-        if base.method == "simulation":
-            raise ModelError(f"{base.warnings[0]}, which is too noisy for derivatives; simplify the line")
-        study, small = Study(model, base, figure), base.method == "exact"
         slopes = study.slopes_at_once(chosen, lambda done: wait.tell(0.4 * done))
         rest = [name for name in chosen if name not in slopes]
         warnings = study.warnings(rest)
@@ -163,7 +161,10 @@ def sensitivity(
             else:
                 new = x + (1 - x) * signed if place[-1] == "availability" else x * (1 + signed)
                 text = describe(name, signed)
-            gain = (study.at(chosen[name], new) - now) / abs(now)
+            try:
+                gain = (study.at(chosen[name], new) - now) / abs(now)
+            except ModelError:  # The change would take the model past a limit, so it is not offered.
+                gain = 0.0
             return Improvement(name, signed, gain, f"{text}: {as_percent(gain)} {noun}")
 
         def promise(name: str) -> float:

@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
-from fluidrel.decomposition.fixed_point.iteration import TOLERANCE
-from fluidrel.decomposition.shared.settling import is_shared
-from fluidrel.decomposition.solved import SHARED_STEP, STEP, Solved, Variant
 from fluidrel.design.scales import material_of_a_stop
-from fluidrel.methods import apply
+from fluidrel.errors import ModelError
+from fluidrel.methods.catalogue import EXACT
+from fluidrel.methods.choosing import answer, smooth_answer
+from fluidrel.methods.contract import Effort, Linearised, Variant
+from fluidrel.methods.solving import apply
 from fluidrel.model.base import Model
 from fluidrel.model.device import Device
 from fluidrel.model.line import Line
 from fluidrel.model.parameters import Parameter, with_values
 from fluidrel.support.progress import Progress
 
-_EXACT_STEP, _ITERATED_STEP = 1e-5, 1e-3  # As shares of the value.
+_STENCILS = ({1: 0.5, -1: -0.5}, {0: -1.5, 1: 2.0, 2: -0.5}, {0: 1.5, -1: -2.0, -2: 0.5})  # From steps to weights.
+_WHOLE_STENCILS = ({1: 1.0, 0: -1.0}, {0: 1.0, -1: -1.0})
 _CHECK_STEP, _CHECK_ERROR = 2e-4, 1e-3  # The second is in a sum of elasticities.
 _FINE, _COARSE = 1e-7, 1e-4  # The decomposition's tolerance where it is linearised, and for a large change.
 
@@ -32,23 +35,28 @@ def is_whole(model: Model, parameter: Parameter) -> bool:
 
 
 class Study:
-    """A model, its `base` result, and the name of the figure to differentiate."""
+    """A model, its `base` result by a method without noise, and the name of the figure to differentiate."""
 
-    def __init__(self, model: Model, base: Any, figure: str) -> None:
-        self._model, self._figure, self._value = model, figure, getattr(base, figure)
-        self._method = "auto" if base.method == "exact" else base.method
-        decomposed = isinstance(model, Line) and "flow_mismatch" in base.diagnostics
-        self._solved = Solved(model, None, _FINE) if isinstance(model, Line) and decomposed else None
-        self._step = self._solved.step if self._solved else _ITERATED_STEP if base.method == "ddx" else _EXACT_STEP
-        self._shared = self._solved is not None and is_shared(self._solved.line)
+    def __init__(self, model: Model, method: str, figure: str) -> None:
+        self.base: Any
+        self.method, self.base = (
+            smooth_answer(model, method) if isinstance(model, Line) else (EXACT, apply(model, method))
+        )
+        self._model, self._figure, self._value = model, figure, getattr(self.base, figure)
+        self._solved = self.method.linearise(model, _FINE) if isinstance(model, Line) else None
+        self._step = self._solved.step if self._solved else self.method.step or 0.0
         self._materials = material_of_a_stop(model).tolist() if isinstance(model, Line) and model.buffers else []
 
-    def at(self, parameter: Parameter, value: float, tolerance: float = _COARSE) -> float:
+    def at(self, parameter: Parameter, value: float, tolerance: float | None = _COARSE) -> float:
         """The figure with another value of one parameter."""
         changed = with_values(self._model, {parameter.place: value})
-        if self._solved and isinstance(changed, Line):
-            return Solved(changed, self._solved, TOLERANCE if self._shared else tolerance).capability
-        return getattr(apply(changed, self._method), self._figure)
+        if not isinstance(changed, Line):
+            return getattr(apply(changed, "auto"), self._figure)
+        if self._solved:
+            is_shared = self._solved.line.short_crews or self._solved.line.binding_loops
+            return self._solved.near(changed, None if is_shared else tolerance).capability
+        found = smooth_answer(changed) if self.method is EXACT else answer(changed, self.method.name, Effort())
+        return found.result.capability
 
     def _size(self, parameter: Parameter) -> float:
         """What a step is a share of. A small buffer, or none, is changed on the scale of a stop."""
@@ -57,14 +65,22 @@ class Study:
         return abs(parameter.value or 1.0)
 
     def slope(self, parameter: Parameter) -> float:
-        """A difference quotient of the second order; or for a whole number, the gain of one more."""
+        """A difference quotient of the second order; or for a whole number, the gain of one more.
+
+        At a limit of the model it looks to the other side only.
+        """
         x = parameter.value or 0.0
-        if is_whole(self._model, parameter):
-            return self.at(parameter, x + 1, TOLERANCE) - self._value
         h = self._step * (x or self._size(parameter))
         h = min(h, (1 - x) / 2) if parameter.place[-1] in ("availability", "scrap") else h
-        weights = {1: 0.5, -1: -0.5} if x else {0: -1.5, 1: 2.0, 2: -0.5}
-        return sum(weight * self.at(parameter, x + k * h, TOLERANCE) for k, weight in weights.items()) / h
+        h, (*others, last) = (1.0, _WHOLE_STENCILS) if is_whole(self._model, parameter) else (h, _STENCILS[not x :])
+
+        def quotient(weights: dict[int, float]) -> float:
+            return sum(w * (self.at(parameter, x + k * h, None) if k else self._value) for k, w in weights.items()) / h
+
+        for weights in others:
+            with suppress(ModelError):
+                return quotient(weights)
+        return quotient(last)
 
     def slopes_at_once(self, parameters: Mapping[str, Parameter], progress: Progress) -> dict[str, float]:
         """Those derivatives that the decomposition can give from its fixed point."""
@@ -80,7 +96,7 @@ class Study:
             twins = solved.twins(index) if key == "devices" else [index]
             if key == "devices" and not all(_declared_alike(line.devices[index], line.devices[d]) for d in twins):
                 continue
-            h = STEP * self._size(parameter)
+            h = solved.probe * self._size(parameter)
             if (change := (key, twins[0], *rest)) not in numbers:
                 numbers[change] = len(variants)
                 parts = with_values(getattr(line, key), {(k, *rest): (parameter.value or 0.0) + h for k in twins})
@@ -93,7 +109,11 @@ class Study:
         return found if not shared or self._bears_out(solved, parameters, found, signs) else {}
 
     def _bears_out(
-        self, solved: Solved, parameters: Mapping[str, Parameter], slopes: Mapping[str, float], signs: Mapping[str, int]
+        self,
+        solved: Linearised,
+        parameters: Mapping[str, Parameter],
+        slopes: Mapping[str, float],
+        signs: Mapping[str, int],
     ) -> bool:
         """Whether solving again agrees, with all these changed at once. Where stations share a buffer, the fixed point
         can bend too sharply to be linearised."""
@@ -105,15 +125,14 @@ class Study:
         ends = []
         for way in (1, -1) if moves else ():
             values = {parameters[name].place: (parameters[name].value or 0.0) + way * h for name, h in moves.items()}
-            ends.append(Solved(with_values(solved.line, values), solved, _FINE).capability)
+            ends.append(solved.near(with_values(solved.line, values), _FINE).capability)
         expected = sum(slopes[name] * move for name, move in moves.items())
         return not ends or abs((ends[0] - ends[1]) / 2 - expected) <= _CHECK_ERROR * _CHECK_STEP * solved.capability
 
     def warnings(self, solved_again: Sequence[str]) -> list[str]:
         """What to know if these parameters get their `slope`."""
-        if not solved_again or self._step <= (SHARED_STEP if self._shared else _ITERATED_STEP):
+        if not (which := solved_again and self._solved and self._solved.corners):
             return []
-        which = "speeds" if self._solved and self._solved.point.smooth else "all numbers"
         return [
             f"output has corners near this line's {which}, so derivatives by those are means over ±{self._step:.1%}"
         ]

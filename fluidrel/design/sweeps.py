@@ -3,16 +3,20 @@
 import math
 import sys
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fluidrel.design.batch import CAPACITY, FIGURES, Batch
 from fluidrel.design.sweep_result import FailedPoint, SweepResult
-from fluidrel.errors import FluidrelError, ModelError, brief, within_memory
-from fluidrel.methods import Method, apply, check_method
+from fluidrel.errors import FluidrelError, ModelError, brief, whole, within_memory
+from fluidrel.methods.catalogue import CATALOGUE
+from fluidrel.methods.choosing import expected_seconds, paired
+from fluidrel.methods.contract import Effort, Method
+from fluidrel.methods.solving import MethodName, apply, check_method
 from fluidrel.model.base import Model
 from fluidrel.model.line import Line
 from fluidrel.model.parameters import Place, locate, parameters, with_values
@@ -37,6 +41,9 @@ _FIGURES = (
 )
 _FAILURES_KEPT, _WARNINGS_KEPT = 1000, 20
 _BATCH_POINTS, _BATCH_VARIANTS = 2500, 250
+_MOST_PILOTS = 9
+_WORTH_THREADS, _POINT_SECONDS = 0.02, (2e-3, 4e-5)  # Of all points; and of one of another kind, or in a batch.
+CAPACITY: Place = ("buffers", 0, "capacity")
 
 
 @dataclass
@@ -59,7 +66,7 @@ def check_points(count: int) -> None:
 def sweep(
     model: Model,
     grid: Mapping[str, ArrayLike],
-    method: Method = "auto",
+    method: MethodName = "auto",
     *,
     seed: int = 0,
     jobs: int | None = None,
@@ -74,7 +81,7 @@ def sweep(
         model: A model of any kind.
         grid: From dotted names, such as "table.capacity", to lists of values in the model's units.
         method: As in `solve`.
-        seed: For method "simulation".
+        seed: For the points that are simulated. They share it, and run equally long, so that their curve is smooth.
         jobs: How many local cores to use. By default, all.
         scheduler: The address of a Dask cluster to use in their place.
         progress: Is called now and then with the share of the work that is done.
@@ -96,16 +103,19 @@ def sweep(
     axes = [_axis(name, values) for name, values in grid.items()]
     shape = tuple(map(len, axes))
     check_points(size := math.prod(shape))
-    batched = isinstance(model, Line) and len(model.buffers) == 1 and method in ("auto", "exact")
-    batched = batched and isinstance(model, Line) and {*model.features} <= {"count", "scrap"}
+    effort, batched = Effort(seed=whole("seed", seed, 0), jobs=1), _batching(model, method) is not None
     tasks = _batched_tasks(places, axes) if batched else _plain_tasks(places, axes)
     figures: dict[str, Floats] = {}
     errors: dict[int, FluidrelError] = {}
     warnings: dict[str, None] = {}
     failed = done = 0
     with Wait("sweeping", progress) as wait, Workers(jobs, scheduler) as workers:
-        work = ((model, method, seed, *task) for task in tasks)
-        for piece in workers.map(_solve_batch if batched else _solve_each, work, small=size < (500 if batched else 8)):
+        if size > 1 and isinstance(model, Line):
+            effort = paired(effort._replace(jobs=jobs), method, _pilots(model, places, axes))._replace(jobs=1)
+        each = expected_seconds(model, method) if isinstance(model, Line) and not batched else _POINT_SECONDS[batched]
+        small = size * each < _WORTH_THREADS
+        work = ((model, method, effort, *task) for task in tasks)
+        for piece in workers.map(_solve_batch if batched else _solve_each, work, small):
             for name, values in piece.figures.items():
                 if name not in figures:
                     figures[name] = np.full(size, np.nan)
@@ -131,6 +141,20 @@ def sweep(
         failures=tuple(failures),
         warnings=tuple(warnings),
     )
+
+
+def _batching(model: Model, name: str) -> Method | None:
+    """The method, if there is one for this name that solves many variants of the model at once."""
+    methods = CATALOGUE.values() if name == "auto" else [CATALOGUE[name]]
+    return next((method for method in methods if isinstance(model, Line) and method.batch(model)), None)
+
+
+def _pilots(line: Line, places: list[Place], axes: list[Floats]) -> Iterator[Line]:
+    """The middle of the grid and some of its corners, as far as they are valid."""
+    corners = product(*((axis.min(), axis.max()) for axis in axes))
+    for values in dict.fromkeys([tuple(axis[len(axis) // 2] for axis in axes), *islice(corners, _MOST_PILOTS - 1)]):
+        with suppress(FluidrelError):
+            yield with_values(line, dict(zip(places, map(float, values), strict=True)))
 
 
 def _axis(name: str, values: Any) -> Floats:
@@ -182,17 +206,11 @@ def _batched_tasks(places: list[Place], axes: list[Floats]) -> Iterator[tuple[An
             )
 
 
-def _solve_each(model: Model, method: str, seed: int, points: Ints, variants: list[dict[Place, float]]) -> _Piece:
+def _solve_each(model: Model, method: str, effort: Effort, points: Ints, variants: list[dict[Place, float]]) -> _Piece:
     piece = _Piece(points)
     for i, values in enumerate(variants):
         try:
-            changed = with_values(model, values)
-            if method == "simulation":
-                from fluidrel.simulation.run import simulate
-
-                result: Any = simulate(changed, seed=seed, jobs=1)
-            else:
-                result = apply(changed, method)
+            result = apply(with_values(model, values), method, effort)
         except FluidrelError as error:
             piece.errors[int(points[i])] = error
             continue
@@ -208,22 +226,30 @@ def _solve_each(model: Model, method: str, seed: int, points: Ints, variants: li
 
 
 def _solve_batch(
-    line: Line, method: str, seed: int, points: Ints, variants: list[dict[Place, float]], capacities: Floats | None
+    line: Line, method: str, effort: Effort, points: Ints, variants: list[dict[Place, float]], capacities: Floats | None
 ) -> _Piece:
     sizes = np.array([line.buffers[0].capacity]) if capacities is None else capacities
     valid = (sizes == 0) | ((sizes >= RANGE[0]) & (sizes <= RANGE[1]))
     others = [{place: value for place, value in values.items() if place != CAPACITY} for values in variants]
-    batch = Batch(line, others, np.where(valid, sizes, 0.0))
-    piece = _Piece(points, {name: batch.figures[:, :, f] for f, name in enumerate(FIGURES)}, warnings=batch.warnings)
+    solver: Any = _batching(line, method)
+    batch = solver.batch(line)(line, others, np.where(valid, sizes, 0.0))
+    piece = _Piece(points, batch.figures, warnings=batch.warnings)
     piece.errors = {int(points[at]): error for at, error in batch.errors.items()}
     alone = np.tile(~valid, (len(variants), 1))
     alone[batch.unbuilt] = True
+    if method == "auto":  # It may know a surer way.
+        alone |= ~(batch.figures["uncertainty"] <= solver.trust(line))
+        piece.errors = {}
     if alone.any():
         rest = _solve_each(
-            line, method, seed, points[alone], [{**others[v], CAPACITY: float(sizes[c])} for v, c in np.argwhere(alone)]
+            line,
+            method,
+            effort,
+            points[alone],
+            [{**others[v], CAPACITY: float(sizes[c])} for v, c in np.argwhere(alone)],
         )
-        for name in FIGURES:
+        for name in piece.figures:
             piece.figures[name][alone] = rest.figures.get(name, np.nan)
         piece.errors.update(rest.errors)
-        piece.warnings.update(rest.warnings)
+        piece.warnings = ({} if alone.all() else piece.warnings) | rest.warnings
     return piece

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fluidrel.fluid.solver import expected_seconds
-from fluidrel.markov.groups import buffer_chain, components, line_groups
+from fluidrel.markov.groups import Group, buffer_chain, components, line_groups
 from fluidrel.markov.line import TOTALS, LineSystem, grouped_system
-from fluidrel.markov.system import fitted_warning
+from fluidrel.markov.system import TooManyStates, fitted_warning
 from fluidrel.model.line import Line
 from fluidrel.results.levels import HasLevel
 from fluidrel.results.line import BufferResult, CrewResult, LineResult, line_figures
@@ -49,11 +49,23 @@ def _crews(line: Line, built: LineSystem, probability: Floats, downs: list[float
     return found
 
 
+def _graph_seconds(groups: list[Group]) -> float:
+    return expected_seconds(math.prod(len(groups[some[0]].chain.tops) for some in components(groups)))
+
+
+def exact_seconds(line: Line) -> float:
+    """About how long `solve_exact` takes, which is for ever if the graph is past its limit."""
+    try:
+        return 2e-4 + _graph_seconds(line_groups(line)[0])
+    except TooManyStates:
+        return math.inf
+
+
 def solve_exact(line: Line, most: int = MAX_STATES) -> ExactResult:
     """Solve the G/V/W graph of a flow, if it has at most `most` joint states."""
     groups, buffer = line_groups(line, most)
     with Wait("solving exactly") as wait:  # Building a large graph takes seconds too.
-        wait.expect(expected_seconds(math.prod(len(groups[some[0]].chain.tops) for some in components(groups))))
+        wait.expect(_graph_seconds(groups))
         system, _, rewards = built = grouped_system(groups, buffer)
         points = system.solve()
     figures = (points.probability[0] @ rewards).tolist()

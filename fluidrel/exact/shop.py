@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from fluidrel.exact.line import ExactResult, solve_exact
+from fluidrel.exact.line import ExactResult, exact_seconds, solve_exact
 from fluidrel.markov.groups import short_crews
 from fluidrel.markov.system import TooManyStates, fitted_warning
 from fluidrel.model.device import Device
@@ -36,6 +36,11 @@ def _groups(line: Line) -> Iterator[tuple[Line, int]]:
     for c in short:
         devices = [_as_a_flow(line.devices[d]) for d, own in line.crew_of.items() if own == c]
         yield Line(devices=devices, crews=[line.crews[c]], time_unit=line.time_unit), 1
+
+
+def shop_seconds(line: Line) -> float:
+    """About how long `solve_shop` takes."""
+    return math.inf if line.binding_loops else sum(exact_seconds(part) for part, _ in _groups(line))
 
 
 def solve_shop(line: Line, most: int) -> ExactResult:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from fluidrel.errors import ModelError, brief
 from fluidrel.errors import whole as whole
 from fluidrel.model.base import Model
+from fluidrel.model.checks import check_batch
 from fluidrel.model.line import Line
 from fluidrel.model.quantities import Quantity, checker
 from fluidrel.support.limits import MAX_MODES
@@ -72,13 +73,27 @@ def require_model(model: Any) -> Model:
                 f"devices[{brief(device.name)}].failure_modes: {len(device.modes):,} are past the limit of "
                 f"{MAX_MODES:,}; merge modes with like repairs, by adding their failure rates"
             )
+    if isinstance(model, Line) and model.material == "parts" and model.pallets:
+        _check_batches(model)
     return model
 
 
-def refuse_features(line: Line, method: str) -> None:
-    """Raise if the line uses a feature that this method, which takes only plain lines, would ignore."""
-    if used := line.features + ["several devices without a buffer"] * (len(line.devices) > 1 and not line.buffers):
-        raise ModelError(f"method {method!r} does not take {' or '.join(used)}; use 'auto' or 'simulation'")
+def _check_batches(line: Line) -> None:
+    """Raise if pallets keep so few machines loaded that a batch can never be made up from the parts that they hold."""
+    layout = line.layout
+    for b, buffer in enumerate(line.buffers):
+        if buffer.ratios:
+            loaded = sum(
+                min(
+                    [sum(line.devices[d].count for d in layout.stations[j].devices)]
+                    + [count for count, loop in line.binding_loops if j in loop.stations]
+                )
+                for j in layout.upstream[b]
+            )
+            try:
+                check_batch(buffer, loaded)
+            except ValueError as error:
+                raise ModelError(f"{error}, or more pallets") from None
 
 
 def require_result(name: str, given: Any, kind: type[T], source: str) -> T:

@@ -55,11 +55,15 @@ def check_parts(buffer: Buffer, devices: Mapping[str, Device]) -> None:
         if value % 1:
             raise ValueError(f"{place}.{key}: {value:g} is not a whole number of parts; round it")
     if buffer.ratios:
-        unit = math.gcd(*(int(buffer.ratio(name)) for name in buffer.upstream + buffer.downstream))
-        taker = max(buffer.downstream, key=buffer.ratio)
-        least = buffer.ratio(taker) - unit * sum(devices[name].count for name in buffer.upstream)
-        if buffer.capacity < least:
-            raise ValueError(
-                f"{place}.capacity: with {buffer.capacity:g} places {taker!r} would never have the "
-                f"{buffer.ratio(taker):g} parts that it needs to start; give at least {least:g}"
-            )
+        check_batch(buffer, sum(devices[name].count for name in buffer.upstream))
+
+
+def check_batch(buffer: Buffer, machines: int) -> None:
+    """Raise unless the buffer and the parts of so many blocked machines can make up the largest batch that is taken."""
+    unit = math.gcd(*(int(buffer.ratio(name)) for name in buffer.upstream + buffer.downstream))
+    taker = max(buffer.downstream, key=buffer.ratio)
+    if buffer.capacity < (least := buffer.ratio(taker) - unit * machines):
+        raise ValueError(
+            f"buffers[{buffer.name!r}].capacity: with {buffer.capacity:g} places {taker!r} would never have the "
+            f"{buffer.ratio(taker):g} parts that it needs to start; give at least {least:g}"
+        )

@@ -45,6 +45,9 @@ FORMAT_2 = PLAIN_FLOW | _keys(
 )
 """All that a file of format 2 can say."""
 
+SIMULATED = FORMAT_2
+"""What the simulator serves, in the long run and in time."""
+
 
 @cache
 def _sorted_keys(kind: type[Part], served: Keys) -> tuple[list[tuple[str, Any]], list[str]]:

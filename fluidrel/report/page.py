@@ -11,13 +11,15 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 import fluidrel
-from fluidrel.decomposition.network.cycles import batch_room
 from fluidrel.design.goals import resized
 from fluidrel.design.scales import material_of_a_stop
 from fluidrel.design.sensitivities import SensitivityResult, main_figure, sensitivity, usual_parameters
 from fluidrel.errors import FluidrelError, within_memory
 from fluidrel.io.files import PathLike, check_output, write_text
-from fluidrel.methods import Method, apply
+from fluidrel.methods.catalogue import DECOMPOSITION
+from fluidrel.methods.choosing import paired
+from fluidrel.methods.contract import Effort
+from fluidrel.methods.solving import MethodName, apply
 from fluidrel.model.base import Model
 from fluidrel.model.line import Line
 from fluidrel.model.quantities import SECONDS
@@ -46,7 +48,7 @@ _METHODS = {
 
 @within_memory
 def write_report(
-    model: Model, path: PathLike, method: Method = "auto", *, progress: Callable[[float], None] | None = None
+    model: Model, path: PathLike, method: MethodName = "auto", *, progress: Callable[[float], None] | None = None
 ) -> None:
     """Write a page with the model's output, its bottleneck and what would pay; then pictures, figures and inputs.
 
@@ -63,7 +65,7 @@ def write_report(
     check_output(path)
     result = apply(model, method)
     notes = list(result.warnings)
-    analytic: Method = "auto" if method == "simulation" else method
+    analytic: MethodName = "auto" if method == "simulation" else method
     line = model if isinstance(model, Line) else None
     drawn = line is not None and len(line.devices) <= _MOST_DRAWN
     if line and not drawn:
@@ -145,7 +147,7 @@ def _studied(line: Line, result: LineResult) -> list[str]:
 
 
 def _ranking(
-    model: Model, result: Any, method: Method, notes: list[str], progress: Callable[[float], None] | None
+    model: Model, result: Any, method: MethodName, notes: list[str], progress: Callable[[float], None] | None
 ) -> SensitivityResult | None:
     names = None
     if isinstance(model, Line) and len(model.devices) > _ALL_STUDIED and result.devices:
@@ -158,6 +160,8 @@ def _ranking(
     except FluidrelError as error:
         notes.append(f"no bottleneck or improvement could be found: {error}")
         return None
+    if ranking.method != result.method:
+        notes.append(f"the bottleneck and the improvements were found by method {ranking.method!r}")
     notes += ranking.warnings
     return ranking
 
@@ -178,7 +182,8 @@ def _curve(model: Model, method: str, notes: list[str]) -> Callable[[bool], Figu
         rows = np.outer(_MULTIPLES, sizes)
         if model.material == "parts":
             rows = np.unique(
-                np.maximum(rows.round(), np.minimum(present, list(map(batch_room, model.buffers)))), axis=0
+                np.maximum(rows.round(), np.minimum(present, list(map(DECOMPOSITION.least_capacity, model.buffers)))),
+                axis=0,
             )
         variants: list[Model] = [resized(model, row) for row in rows]
         label = "total capacity, all scaled alike" if len(sizes) > 1 else "capacity"
@@ -188,10 +193,11 @@ def _curve(model: Model, method: str, notes: list[str]) -> Callable[[bool], Figu
         variants, label = [model.replace(capacity=row[0]) for row in rows], "capacity"
     else:
         return None
-    values = []
+    values, pilots = [], (variants[0], model, variants[-1])
+    effort = paired(Effort(), method, [each for each in pilots if isinstance(each, Line)])
     for variant in (*variants, model):
         try:
-            values.append(apply(variant, method).capability)
+            values.append(apply(variant, method, effort).capability)
         except FluidrelError as error:
             values.append(math.nan)
             notes.append(f"a point is missing from the capacity curve: {error}")

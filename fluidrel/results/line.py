@@ -93,7 +93,10 @@ class LineResult(Result):
         if not self.work_in_process or self.lead_time is None:
             return []
         lead_time = f"{number(self.lead_time)} {self.time_unit or ''}".strip()
-        return [["work in process", number(self.work_in_process)], ["lead time", lead_time]]
+        return [
+            ["work in process", number(self.work_in_process) + within(self.work_in_process_uncertainty or 0.0)],
+            ["lead time", lead_time + within(self.lead_time_uncertainty or 0.0)],
+        ]
 
     def _tables(self) -> list[Rows]:
         devices = [

@@ -92,6 +92,8 @@ def _blend(count: int) -> Floats:
 def corrected(batches: Floats, weights: Floats | None) -> Floats:
     """Each replication's sum of some columns (replications, batches, columns), with its luck taken out."""
     sums = np.ones(batches.shape[1]) @ batches
-    for first in range(0, batches.shape[2], _AT_ONCE) if weights is not None else ():
+    if weights is None:
+        return sums
+    for first in range(0, batches.shape[2], _AT_ONCE):
         sums[:, first : first + _AT_ONCE] -= (weights @ batches[..., first : first + _AT_ONCE]).sum(axis=0)
     return sums

@@ -49,7 +49,7 @@ def heading(touched: np.ndarray, gains: Floats) -> Floats:
 
 
 def unsettled(areas: Floats, durations: Floats, capacity: Floats, tolerance: float) -> np.ndarray:
-    """Which buffers still gain or lose, from the first half of these batches to the second, by more than chance explains.
+    """Which buffers still gain or lose, from the first half of the batches to the second, beyond chance.
 
     Changes that are small beside the buffer's distance from its nearer end do not count. If only the sum of the levels
     shows a trend, as in a long line, it is that of all buffers that move the same way.

@@ -30,12 +30,12 @@ from fluidrel.support.frozen import FrozenDict
 _ROUNDING = 1e-9  # No half-width is a smaller share of its figure, though control variates may leave no noise at all.
 
 
-def _interval(figures: Floats, unseen: Floats | float = 0.0) -> tuple[Any, Any]:
+def _interval(figures: Floats, unseen: Floats) -> tuple[Any, Any]:
     value, error = jackknife(figures)
     return value, np.hypot(error, unseen) + _ROUNDING * value
 
 
-def _rows(figures: Floats, unseen: Floats | float = 0.0) -> list[list[float]]:
+def _rows(figures: Floats, unseen: Floats) -> list[list[float]]:
     return np.concatenate(_interval(figures, unseen), axis=-1).tolist()
 
 
@@ -75,6 +75,7 @@ def simulated_figures(line: Line, sums: Floats, ages: Floats, unseen: float) -> 
     buffers = np.minimum(buffers[..., : DOWN + 1], np.reshape([(b.capacity, 1, 1, 1) for b in line.buffers], (-1, 4)))
     levels, inside = buffers[..., AREA], np.minimum(devices[..., OCCUPIED] / spans[..., 0], 1.0) * counts
     _keep_to_pallets(line, levels, inside)
+    sizes = np.column_stack([levels[0], np.ones((len(line.buffers), DOWN))])
     stocks = find_stocks(line, list(flows[..., 0].T), list(levels.T), list(inside.T))
     totals = np.zeros((len(means), 4 + len(line.pallets)))
     for k, each in enumerate([np.minimum(means[:, AVAILABLE], 1.0), means[:, OUTPUT], *stocks[:2], *stocks[2]]):
@@ -89,7 +90,7 @@ def simulated_figures(line: Line, sums: Floats, ages: Floats, unseen: float) -> 
     teams = {}
     for crew, own in zip(line.crews, crews.transpose(1, 2, 0), strict=True):
         both = np.column_stack([np.minimum(own[BUSY] / crew.size, 1.0), own[WAITED] / np.maximum(own[CALLS], 1e-300)])
-        teams[crew.name] = SimulatedCrew(*np.concatenate(_interval(both)).tolist())
+        teams[crew.name] = SimulatedCrew(*np.concatenate(_interval(both, unseen * both[0])).tolist())
     names, free = [device.name for device in line.devices], map(SimulatedPallets, values[4:], errors[4:])
     return figures | {
         "uncertainty": min(errors[1] / values[1], 1.0) if values[1] else 1.0,
@@ -101,7 +102,9 @@ def simulated_figures(line: Line, sums: Floats, ages: Floats, unseen: float) -> 
             zip(names, (SimulatedDevice(*row) for row in _rows(shares, unseen * scales)), strict=True)
         ),
         "buffers": FrozenDict(
-            zip(line.layout.buffer_names, (SimulatedBuffer(*row) for row in _rows(buffers)), strict=True)
+            zip(
+                line.layout.buffer_names, (SimulatedBuffer(*row) for row in _rows(buffers, unseen * sizes)), strict=True
+            )
         ),
         "crews": FrozenDict(teams),
         "pallets": FrozenDict(zip([pallets.name for pallets in line.pallets], free, strict=True)),

@@ -1,5 +1,6 @@
 """How long a run must be at least, by what is known of a line before it is run."""
 
+import math
 from itertools import accumulate
 
 from fluidrel.model.line import Line
@@ -8,6 +9,7 @@ from fluidrel.simulation.estimates import COUNT
 
 _STOPS_SEEN = 90  # Of every kind that matters, over all replications.
 _WARM_UP_STOPS, _WARM_UP_CYCLES, _WARM_UP_PASSES = 8, 25, 4  # Lengths of a stop, of a cycle and of a way down the line.
+_SHORT_LINE = 6  # Stations. Stock takes longer to find its place along a line of more.
 _MATTERS = 0.25  # Of the precision.
 _UNSEEN = 3  # What was never seen in a run comes fewer times than this in a run, 19 times in 20.
 
@@ -23,6 +25,7 @@ def least_warm_up(line: Line, kinds: list[Cycle], precision: float) -> float:
     if line.material == "parts":
         passing = sum(1 / line.devices[station.devices[0]].top_rate for station in line.layout.stations)
         times.append(_WARM_UP_CYCLES * _longest_cycle(line) + _WARM_UP_PASSES * passing)
+    times = [time * math.sqrt(max(len(line.layout.stations) / _SHORT_LINE, 1.0)) for time in times]
     # The start is not quite a random moment for stops that come in bursts. Where such stops are slight one by one, but
     # matter together, the warm-up must outlast their cycles.
     slight = [(kind.up + kind.down, kind.loss) for kind in kinds if kind.bursts and kind.loss < _MATTERS * precision]

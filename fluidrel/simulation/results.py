@@ -11,7 +11,7 @@ from fluidrel.results.base import HIDDEN, Rows
 from fluidrel.results.line import BufferResult, CrewResult, DeviceResult, LineResult, PalletsResult
 from fluidrel.simulation.estimates import estimate
 from fluidrel.support.frozen import FrozenDict
-from fluidrel.support.text import number, percent
+from fluidrel.support.text import number, percent, within
 
 PERCENTILES = (1, 5, 10, 25, 50, 75, 90, 95, 99)
 
@@ -142,12 +142,9 @@ class SimulationResult(LineResult):
         rows = [
             ["method", f"{self.method} (seed {self.diagnostics['seed']}, 95% intervals)"],
             ["availability", f"{percent(self.availability)} ± {percent(self.availability_half_width)}"],
-            ["capability", f"{self._per_time(self.capability)} ± {self.capability_half_width:.2g}"],
+            ["capability", self._per_time(self.capability) + within(self.uncertainty)],
         ]
-        errors = self.work_in_process_half_width, self.lead_time_half_width
-        rows += [
-            [name, f"{text} ± {error:.2g}"] for (name, text), error in zip(self._stock_rows(), errors, strict=False)
-        ]
+        rows += self._stock_rows()
         if shift := self.shift:
             rows.append(
                 [f"output in {number(shift.horizon)} {self.time_unit or ''}", f"{number(shift.mean)} on average"]

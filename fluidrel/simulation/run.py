@@ -8,7 +8,7 @@ from typing import Any
 from fluidrel.errors import ModelError, SolverError, whole, within_memory
 from fluidrel.model.arguments import duration, require_line, share, value
 from fluidrel.model.base import Model
-from fluidrel.model.keys import FORMAT_2, refuse_keys
+from fluidrel.model.keys import SIMULATED, refuse_keys
 from fluidrel.model.line import Line
 from fluidrel.simulation.estimates import COUNT
 from fluidrel.simulation.figures import simulated_figures
@@ -20,8 +20,7 @@ from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.progress import Wait
 from fluidrel.support.workers import Workers
 
-KEYS = FORMAT_2
-"""The keys of a model that the simulator serves."""
+_SPARE, _MOST_LONGER = 2.0, 8.0  # A common length, over the longest of its pilots, and at most over the middle one.
 
 
 @within_memory
@@ -61,9 +60,9 @@ def simulate(
         0.86
     """
     count_solve()
-    refuse_keys(line := require_line(line, "simulation"), "simulation", KEYS)
+    refuse_keys(line := require_line(line, "simulation"), "simulation", SIMULATED)
     precision, max_seconds = share("precision", precision, 0.005), value("max_seconds", max_seconds)
-    seed = secrets.randbits(32) if seed is None else whole("seed", seed, 0)
+    seed = _seed(seed)
     shifts = whole("shifts", shifts, COUNT, 10_000_000)
     length = None if horizon is None else duration("horizon", horizon, line)
     if target is not None and length is None:
@@ -77,10 +76,28 @@ def simulate(
     return _result(run, shift)
 
 
+def _seed(given: int | None) -> int:
+    return secrets.randbits(32) if given is None else whole("seed", given, 0)
+
+
+def expected_seconds(line: Line, precision: float) -> float:
+    """About how long a simulation takes on one core. Most run on for a while after their first batches."""
+    return 0.002 + 2 * Run(line, precision, 0, Workers(), 1.0, lambda done: None).first_seconds
+
+
+def common_length(pilots: list[SimulationResult]) -> Length | None:
+    """A length of run that should be enough for all lines like these. Pilots that ran into a limit do not count."""
+    if not (lengths := sorted(pilot._length for pilot in pilots if not pilot.warnings)):
+        return None
+    middle = lengths[len(lengths) // 2]
+    duration = min(_SPARE * lengths[-1].duration, _MOST_LONGER * middle.duration)
+    return Length(duration, max(each.warm_up / each.duration for each in lengths) * duration, middle.pace)
+
+
 def simulate_like(
     line: Line,
     precision: float,
-    seed: int,
+    seed: int | None,
     like: Length | None,
     max_seconds: float,
     jobs: int | None,
@@ -88,7 +105,7 @@ def simulate_like(
 ) -> SimulationResult:
     """Simulate a line for at least as long as another run. With the same seed, the two then share their luck."""
     with Wait("simulating", progress) as wait, Workers(jobs) as workers:
-        run = Run(line, precision, seed, workers, max_seconds, wait.tell, like=like)
+        run = Run(line, precision, _seed(seed), workers, max_seconds, wait.tell, like=like)
         run.reach_precision()
         wait.tell(1.0)
     return _result(run, None)

@@ -24,7 +24,7 @@ STOCK_FACTOR = 6.0
 _USUAL_STOCK = 0.03  # Work in process that is at least this sure needs no warning.
 _BATCHES = 20  # At first. When there would be over twice as many, neighbours are merged, so that memory stays flat.
 _MOST_NUMBERS = 10_000_000  # In all batches. A vast line has fewer of them.
-_LEAST_DROPPED, _MOST_DROPPED = 0.1, 0.3  # The share of a run that is warm-up.
+_LEAST_DROPPED, _MOST_DROPPED = 0.15, 0.3  # The share of a run that is warm-up.
 _MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.15, 1.2, 5.0  # On the length that seems to be needed; and from look to look.
 _SETTLED = 0.02
 _SETTLING_RUNS, _SETTLING_SECONDS = 4, 5.0  # How much more work a run may take for its levels, as `Engine` reckons it.
@@ -59,7 +59,7 @@ class Run:
         self._least_kept = max(
             4 * self.least_warm_up, time_to_see(self.kinds, [kind.loss / precision for kind in self.kinds])
         )
-        self._first = max(self._least_kept + self.least_warm_up, self._least_kept / (1 - 2 * _LEAST_DROPPED))
+        self._first = max(self._least_kept + self.least_warm_up, self._least_kept / (1 - _LEAST_DROPPED))
         if like and like.duration >= self._first:
             self._first, self.least_warm_up = like.duration, max(self.least_warm_up, like.warm_up)
             engine = engine._replace(pace=like.pace) if like.pace and engine.pace else engine
@@ -111,7 +111,7 @@ class Run:
         self._touched = batches[..., of_buffers(TIME_EMPTY)] + batches[..., of_buffers(TIME_FULL)] > 0
         needed, most = self._free * forgotten_after(self._touched), math.ceil(_MOST_DROPPED * count)
         least = math.ceil(max(_LEAST_DROPPED * count, self.least_warm_up / self._batch) - 1e-9)
-        self._dropped = min(max(least, min(int(needed.max(initial=0)), most)), count - 1)
+        self._dropped = min(max(least, min(3 * int(needed.max(initial=0)) // 2, most)), count - 1)
         self._kept = batches[:, self._dropped :]
         areas, durations = self._kept[..., of_buffers(AREA)], self._kept[..., DURATION]
         return (needed > self._dropped) | unsettled(areas, durations, self._capacity, _SETTLED)

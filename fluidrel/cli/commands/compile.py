@@ -11,7 +11,7 @@ from fluidrel.decomposition.block.passes import SOLVE_IN_TURN
 from fluidrel.errors import SolverError, whole
 from fluidrel.fluid.regimes import LAYERS
 from fluidrel.fluid.solver import POINTS
-from fluidrel.methods import apply
+from fluidrel.methods.solving import apply
 from fluidrel.model.buffer import Buffer
 from fluidrel.model.device import Device
 from fluidrel.model.fluid import FluidQueue

@@ -11,7 +11,7 @@ from fluidrel.cli.options import AsJson, ModelFile, Reader, model_reader
 from fluidrel.cli.output import print_document, print_json, say
 from fluidrel.errors import ModelError, suggest
 from fluidrel.io.files import check_output, write_text
-from fluidrel.methods import markov_graph
+from fluidrel.methods.graphs import markov_graph
 from fluidrel.report.graph_text import to_dot, to_equations, to_graphml
 
 _TEXT: dict[str, Callable[..., str]] = {"dot": to_dot, "gv": to_dot, "graphml": to_graphml, "txt": to_equations}

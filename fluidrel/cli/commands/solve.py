@@ -6,7 +6,7 @@ import typer
 
 from fluidrel.cli.options import AsJson, Method, ModelFile, Reader, TableFile, model_reader
 from fluidrel.cli.output import check_table_file, show
-from fluidrel.methods import solve
+from fluidrel.methods.solving import solve
 
 
 @model_reader

@@ -9,25 +9,32 @@ from itertools import groupby
 
 import numpy as np
 
-from fluidrel.errors import FluidrelError, SolverError
+from fluidrel.errors import FluidrelError, ModelError, SolverError
 from fluidrel.fluid.solver import TOLERANCE, check_residual, solve_points
 from fluidrel.markov.groups import find_groups
 from fluidrel.markov.line import TOTALS, LineSystem, grouped_system
 from fluidrel.markov.system import fitted_warning
+from fluidrel.model.keys import PLAIN_FLOW, serves
 from fluidrel.model.line import Line
 from fluidrel.model.parameters import Place, with_values
 from fluidrel.support.arrays import Floats
-from fluidrel.support.limits import QUICK_STATES
+from fluidrel.support.limits import MAX_DEVICES, QUICK_STATES
 
-FIGURES = ("capability", "availability", "mean_level", "uncertainty", "work_in_process", "lead_time")
-CAPACITY: Place = ("buffers", 0, "capacity")
+_FIGURES = ("capability", "availability", "mean_level", "uncertainty", "work_in_process", "lead_time")
+_KEYS = PLAIN_FLOW | {"Device.count", "Device.scrap"}
+
+
+def is_batched(line: Line) -> bool:
+    """Whether a `Batch` takes this line."""
+    return len(line.buffers) == 1 and serves(_KEYS, line)
 
 
 class Batch:
-    """The figures (variants, capacities, FIGURES) of some variants of a line. Failed points are NaN."""
+    """The `figures` of some variants of a line, by name and as (variants, capacities). Failed points are NaN."""
 
     def __init__(self, line: Line, variants: list[dict[Place, float]], capacities: Floats) -> None:
-        self.figures = np.full((len(variants), len(capacities), len(FIGURES)), np.nan)
+        self._all = np.full((len(variants), len(capacities), len(_FIGURES)), np.nan)
+        self.figures = {name: self._all[:, :, f] for f, name in enumerate(_FIGURES)}
         self.errors: dict[tuple[int, int], FluidrelError] = {}
         self.unbuilt: list[int] = []  # Variants that are invalid or too large, for the ordinary path to deal with.
         self.warnings: dict[str, None] = {}
@@ -41,6 +48,8 @@ class Batch:
             try:
                 (buffer,) = with_values((largest,), _within(values, "buffers"))
                 devices = with_values(line.devices, _within(values, "devices"))
+                if sum(device.count for device in devices) > MAX_DEVICES:
+                    raise ModelError("too many machines")  # The ordinary path words it.
                 built = grouped_system(find_groups(devices, buffer, QUICK_STATES), buffer)
             except FluidrelError:
                 self.unbuilt.append(v)
@@ -69,7 +78,7 @@ class Batch:
                 check_residual(points.residual[k])
             except SolverError as error:
                 figures[k], self.errors[variants[k // count], k % count] = np.nan, error
-        self.figures[variants] = figures.reshape(len(alike), count, -1)
+        self._all[variants] = figures.reshape(len(alike), count, -1)
 
 
 def _within(values: Mapping[Place, float], key: str) -> dict[Place, float]:

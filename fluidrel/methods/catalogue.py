@@ -1,0 +1,165 @@
+"""The five methods for a line, each as the contract asks. What they need is imported only when they are used."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from fluidrel.errors import ModelError
+from fluidrel.exact.batch import Batch, is_batched
+from fluidrel.exact.line import exact_seconds, solve_exact
+from fluidrel.exact.shop import shop_seconds, solve_shop
+from fluidrel.markov.groups import check_one_buffer
+from fluidrel.methods.contract import Effort, Linearised, Method
+from fluidrel.model.buffer import Buffer
+from fluidrel.model.keys import FORMAT_2, PLAIN_FLOW, SIMULATED
+from fluidrel.model.line import Line
+from fluidrel.results.line import LineResult
+from fluidrel.support.limits import MAX_PART_STATES, MAX_STATES, QUICK_PART_STATES, QUICK_STATES
+
+PRECISION = 0.005
+"""What a line is simulated to, unless more or less is asked for."""
+
+_FITS_TRUSTED, _DECOMPOSITION_TRUSTED = 0.01, 0.02
+_FITTED_SECONDS = (
+    0.02  # A chain of parts that is not exact anyway is worth no longer wait, since a simulation takes less.
+)
+
+
+def _exactly(line: Line, effort: Effort) -> LineResult:
+    if not line.buffers:  # Only a crew makes a shop's chain large, and only then is there another way.
+        return solve_shop(line, QUICK_STATES if effort.quick and line.crews else MAX_STATES)
+    if line.material == "flow":
+        return solve_exact(line, QUICK_STATES if effort.quick else MAX_STATES)
+    from fluidrel.exact.parts import solve_parts
+
+    check_one_buffer(line)
+    return solve_parts(line, QUICK_PART_STATES if effort.quick else MAX_PART_STATES)
+
+
+def _exact_seconds(line: Line) -> float:
+    if len(line.buffers) > 1:
+        return math.inf
+    if not line.buffers:
+        return shop_seconds(line)
+    if line.material == "flow":
+        return exact_seconds(line)
+    from fluidrel.exact.parts import parts_size
+
+    return 5e-4 + 3e-5 * parts_size(line)
+
+
+def _exact_trust(line: Line) -> float | None:
+    if len(line.buffers) > 1:
+        return None
+    if line.buffers and line.material == "parts":  # Its chain can be slow, so the fits are judged before it is built.
+        from fluidrel.exact.parts import parts_misfit
+
+        misfit = parts_misfit(line)
+        if misfit > _FITS_TRUSTED or (misfit and _exact_seconds(line) > _FITTED_SECONDS):
+            return None
+    return _FITS_TRUSTED
+
+
+def _decompose(line: Line, effort: Effort) -> LineResult:
+    from fluidrel.decomposition.method import decompose
+    from fluidrel.decomposition.shared.shop import approximate_shop
+
+    if line.buffers:
+        return decompose(line)
+    alone = solve_shop(line.replace(crews=()), MAX_STATES)
+    return approximate_shop(line, alone) if line.crews else alone
+
+
+def _decomposition_seconds(line: Line) -> float:
+    rounds = 3.0 if line.short_crews or line.binding_loops else 1.0
+    widths = (sum(line.devices[d].count for d in station.devices) for station in line.layout.stations)
+    return 7e-4 * rounds * (1 + (line.material == "parts")) * sum(min(width, 4) ** 2 for width in widths)
+
+
+def _decomposition_trust(line: Line) -> float | None:
+    """It solves a flow's own equations. Its terms for parts, crews and pallets are fits, which hold only so far."""
+    is_fitted = line.material == "parts" or line.short_crews or line.binding_loops
+    return None if is_fitted or not line.buffers else _DECOMPOSITION_TRUSTED
+
+
+def _linearise(line: Line, tolerance: float) -> Linearised | None:
+    from fluidrel.decomposition.solved import Solved
+
+    return Solved(line, None, tolerance) if line.buffers else None
+
+
+def _batch_room(buffer: Buffer) -> int:
+    from fluidrel.decomposition.network.cycles import batch_room
+
+    return batch_room(buffer)
+
+
+def _refuse_shop(line: Line, method: str) -> None:
+    if len(line.devices) > 1 and not line.buffers:
+        raise ModelError(
+            f"method {method!r} does not take several devices without a buffer; use 'auto' or 'simulation'"
+        )
+
+
+def _triplet(line: Line, effort: Effort) -> LineResult:
+    from fluidrel.baselines.triplet import solve_triplet
+
+    _refuse_shop(line, "triplet")
+    return solve_triplet(line)
+
+
+def _ddx(line: Line, effort: Effort) -> LineResult:
+    from fluidrel.baselines.ddx import solve_ddx
+
+    _refuse_shop(line, "ddx")
+    return solve_ddx(line)
+
+
+def _simulate(line: Line, effort: Effort) -> LineResult:
+    from fluidrel.simulation.run import simulate_like
+
+    limits = effort.max_seconds, effort.jobs, effort.progress
+    return simulate_like(line, effort.precision or PRECISION, effort.seed, effort.like, *limits)
+
+
+def _simulation_seconds(line: Line) -> float:
+    from fluidrel.simulation.run import expected_seconds
+
+    return expected_seconds(line, PRECISION)
+
+
+def _common_length(results: list[Any]) -> Any:
+    from fluidrel.simulation.run import common_length
+
+    return common_length(results)
+
+
+def _by_the_buffer(seconds: float) -> Callable[[Line], float]:
+    return lambda line: seconds * max(len(line.buffers), 1)
+
+
+EXACT = Method(
+    "exact",
+    FORMAT_2,
+    _exact_seconds,
+    _exactly,
+    _exact_trust,
+    step=1e-5,
+    batch=lambda line: Batch if is_batched(line) else None,
+)
+DECOMPOSITION = Method(
+    "decomposition",
+    FORMAT_2,
+    _decomposition_seconds,
+    _decompose,
+    _decomposition_trust,
+    step=1e-5,
+    linearise=_linearise,
+    least_capacity=_batch_room,
+)
+TRIPLET = Method("triplet", PLAIN_FLOW, _by_the_buffer(5e-4), _triplet, step=1e-5)
+DDX = Method("ddx", PLAIN_FLOW, _by_the_buffer(5e-3), _ddx, step=1e-3)
+SIMULATION = Method("simulation", SIMULATED, _simulation_seconds, _simulate, pairing=_common_length)
+
+CATALOGUE = {method.name: method for method in (EXACT, DECOMPOSITION, TRIPLET, DDX, SIMULATION)}
+"""Every method by its name. "auto" takes the first that can be trusted with a line, and simulates if there is none."""

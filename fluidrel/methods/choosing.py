@@ -1,0 +1,131 @@
+"""Which method answers for a line."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+from fluidrel.errors import FluidrelError, ModelError, SolverError
+from fluidrel.markov.phases import own_phase_count
+from fluidrel.markov.system import TooManyStates
+from fluidrel.methods.catalogue import CATALOGUE, DECOMPOSITION, EXACT, SIMULATION
+from fluidrel.methods.contract import Effort, Method
+from fluidrel.model.keys import refuse_keys, serves
+from fluidrel.model.line import Line
+from fluidrel.results.line import LineResult
+from fluidrel.results.stock_errors import with_stock_uncertainty
+
+SEED = 0
+"""With which "auto" simulates, so that it gives the same answer every time."""
+
+
+class Answer(NamedTuple):
+    """A line's figures, and the method that found them."""
+
+    method: Method
+    result: LineResult
+
+
+def _solved(method: Method, line: Line, effort: Effort) -> Answer:
+    return Answer(method, with_stock_uncertainty(line, method.solve(line, effort)))
+
+
+def _by(method: Method, line: Line, effort: Effort) -> Answer:
+    refuse_keys(line, method.name, method.keys)
+    return _solved(method, line, effort)
+
+
+def _after(answer: Answer, error: Exception | None) -> Answer:
+    """The answer, with a warning that says why it is not exact."""
+    if error is None:
+        return answer
+    warning = f"{str(error).partition(';')[0]}, so method {answer.method.name!r} was used"
+    return answer._replace(result=replace(answer.result, warnings=(warning, *answer.result.warnings)))
+
+
+def _analytic(line: Line, effort: Effort) -> Answer | None:
+    """The answer of the first method that can be trusted with this line, if it is sure enough."""
+    too_large = None
+    for method in CATALOGUE.values():
+        if not serves(method.keys, line) or (trust := method.trust(line)) is None:
+            continue
+        try:
+            found = _solved(method, line, effort._replace(quick=True))
+        except (TooManyStates, SolverError) as error:
+            too_large = error
+            continue
+        is_sure = found.result.uncertainty <= (effort.precision or trust)
+        return _after(found, too_large) if is_sure else None  # No later equations are any surer.
+    return None
+
+
+def _default(line: Line, effort: Effort) -> Answer:
+    if found := _analytic(line, effort):
+        return found
+    method, result = _by(SIMULATION, line, effort._replace(seed=SEED if effort.seed is None else effort.seed))
+    if len(line.buffers) == 1:
+        from fluidrel.methods.levels import with_level
+
+        result = with_level(result, line)
+    return Answer(method, result)
+
+
+def _decomposed(line: Line, effort: Effort) -> Answer:
+    """With one buffer or none there is nothing to take apart, so the exact method answers if that is quick."""
+    is_fitted = line.material == "parts" and not all(own_phase_count(device.cycle_law) for device in line.devices)
+    if len(line.buffers) > 1 or (line.buffers and is_fitted):  # A fit of a steady cycle errs by more than it does.
+        return _by(DECOMPOSITION, line, effort)
+    refuse_keys(line, DECOMPOSITION.name, DECOMPOSITION.keys)
+    try:
+        return _by(EXACT, line, effort._replace(quick=True))
+    except TooManyStates as error:
+        if not (line.buffers or line.crews):
+            raise
+        return _after(_by(DECOMPOSITION, line, effort), error)
+
+
+def answer(line: Line, name: str, effort: Effort) -> Answer:
+    """The answer of the method with this name, or of the one that "auto" chooses."""
+    if name == "auto":
+        return _default(line, effort)
+    if name != DECOMPOSITION.name:
+        return _by(CATALOGUE[name], line, effort)
+    method, result = _decomposed(line, effort)
+    return Answer(method, result if result.method == name else replace(result, method=name))
+
+
+def smooth_answer(line: Line, name: str = "auto") -> Answer:
+    """An answer without noise, for derivatives and searches. Where "auto" would simulate, it is the decomposition's."""
+    if name != "auto":
+        if CATALOGUE[name].step is None:
+            others = ", ".join(repr(each.name) for each in CATALOGUE.values() if each.step)
+            raise ModelError(f"method {name!r} is too noisy for derivatives; use one of 'auto', {others}")
+        return answer(line, name, Effort())
+    try:
+        return _analytic(line, Effort(precision=1.0)) or _decomposed(line, Effort())
+    except (TooManyStates, SolverError) as error:
+        reason = str(error).partition(";")[0]
+        raise ModelError(f"{reason}, and a simulation is too noisy for derivatives; simplify the line") from None
+
+
+def expected_seconds(line: Line, name: str) -> float:
+    """About how long `answer` takes."""
+    trusted = (method for method in CATALOGUE.values() if serves(method.keys, line) and method.trust(line) is not None)
+    method = next(trusted, SIMULATION) if name == "auto" else CATALOGUE[name]
+    return method.seconds(line) if serves(method.keys, line) else 0.0
+
+
+def paired(effort: Effort, name: str, pilots: Iterable[Line]) -> Effort:
+    """The effort with which lines like these pilots share their luck, wherever they are simulated.
+
+    Then the differences between them are far surer than each figure is, and a curve through them is smooth.
+    """
+    noisy: dict[str, list[LineResult]] = {}
+    for line in pilots if name == "auto" or CATALOGUE[name].pairing else ():
+        with suppress(FluidrelError):
+            method, result = answer(line, name, effort)
+            noisy.setdefault(method.name, []).append(result)
+    for method in map(CATALOGUE.__getitem__, noisy):
+        if method.pairing:
+            return effort._replace(like=method.pairing(noisy[method.name]))
+    return effort

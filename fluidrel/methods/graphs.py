@@ -1,0 +1,59 @@
+"""The Markov graph of a model with one buffer."""
+
+from typing import TYPE_CHECKING
+
+from fluidrel.errors import ModelError, within_memory
+from fluidrel.markov.groups import components, line_groups
+from fluidrel.markov.line import grouped_system
+from fluidrel.methods.catalogue import EXACT
+from fluidrel.model.arguments import require_model
+from fluidrel.model.base import Model
+from fluidrel.model.fluid import FluidQueue
+from fluidrel.model.keys import refuse_keys
+from fluidrel.model.line import Line
+from fluidrel.model.systems import BunkerLine, Storage
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+@within_memory
+def markov_graph(model: Model) -> "nx.DiGraph":
+    """The G/V/W graph of a model with one buffer.
+
+    A node is a subset and a state code, such as ("G", "011"), and has `subset`, `code` and `drift`. An edge has
+    `rate`, its `symbol`, and a `kind`: "internal", "limiting" or "boundary".
+
+    Args:
+        model: A line with at most one buffer, a storage, a bunker line or a fluid queue.
+
+    Example:
+        >>> import fluidrel as fr
+        >>> a, b = (fr.Device(name=name, rate=1, mtbf=90, mttr=10) for name in "AB")
+        >>> line = fr.Line.series(a, fr.Buffer(capacity=20), b)
+        >>> fr.markov_graph(line).edges[("G", "011"), ("G", "111")]["rate"]
+        0.1
+    """
+    from fluidrel.exact.fluid import fluid_system
+    from fluidrel.exact.storage import bunker_system, storage_system
+
+    match require_model(model):
+        case Line() as line:
+            refuse_keys(line, EXACT.name, EXACT.keys)
+            system, groups, _ = grouped_system(*line_groups(line))
+            parts = [", ".join(" + ".join(groups[g].names) for g in some) for some in components(groups)]
+            parts += [*line.layout.buffer_names, "no buffer"][:1]
+        case Storage() as storage:
+            system, parts = storage_system(storage).system, ["device"]
+        case BunkerLine() as bunker:
+            system, parts = bunker_system(bunker).system, ["upstream", "downstream"]
+        case FluidQueue() as queue:
+            system, parts = fluid_system(queue), ["state"]
+        case _:
+            raise ModelError(
+                f"kind {model.kind!r} has no buffer and so no graph, which applies to the kinds 'line', 'storage', "
+                "'bunker_line' and 'fluid'; use solve, sweep, sensitivity or report"
+            )
+    graph = system.graph()
+    graph.graph["components"] = "; ".join(f"{k} = {part}" for k, part in enumerate(parts, 1))
+    return graph

@@ -1,0 +1,42 @@
+"""A simulated line with one buffer, whose level still has a distribution to ask for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from fluidrel.methods.catalogue import EXACT
+from fluidrel.methods.contract import Effort
+from fluidrel.model.line import Line
+from fluidrel.results.levels import HasLevel
+from fluidrel.results.line import LineResult
+from fluidrel.simulation.results import SimulationResult
+
+
+class _FittedLevel:
+    """The distribution of the level in the exact method's chain, which is solved only when it is first asked for."""
+
+    def __init__(self, line: Line) -> None:
+        self._line = line
+
+    @cached_property
+    def _law(self) -> Any:
+        return vars(EXACT.solve(self._line, Effort()))["_law"]
+
+    def evaluate(self, levels: Any) -> Any:
+        return self._law.evaluate(levels)
+
+    def moment(self, order: int) -> float:
+        return self._law.moment(order)
+
+    def quantiles(self, shares: Any) -> Any:
+        return self._law.quantiles(shares)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SimulatedLevel(HasLevel, SimulationResult):
+    """Its figures are simulated. `density`, `distribution`, `moment` and `quantile` rest on fitted distributions."""
+
+
+def with_level(result: LineResult, line: Line) -> SimulatedLevel:
+    """The simulated result of a line with one buffer, with all that an exact result can be asked."""
+    return SimulatedLevel(**vars(result), _law=_FittedLevel(line))
