@@ -1,79 +1,86 @@
-"""The simulator beside a plain SimPy model of the same five-machine line, each run to ±0.5%, as a flow and as parts."""
+"""The simulator's speed and memory.
 
-import random
+    python -m benchmarks.simulation_speed [OTHER]
+
+Alone, it sets the simulator beside SimPy and Cimba on one line. OTHER is a checkout of another release, which is then
+the peer on the reference lines. Every run is to ±0.5%.
+"""
+
+import json
 import statistics
-import time
-
-import simpy
-from scipy import stats
+import subprocess
+import sys
+from pathlib import Path
 
 import fluidrel as fr
+from benchmarks.peers import PRECISION, cimba_capability, simpy_capability
 from benchmarks.timing import best_time, peak_megabytes
 
-PRECISION = 0.005
+ROOT = Path(__file__).parent.parent
+
+# Times a call on each model that it reads, in whichever checkout it is started in.
+TIMER = """
+import json, logging, sys, time, fluidrel as fr
+logging.disable()
+calls = {"simulate": lambda line, seed: fr.simulate(line, 0.005, seed, jobs=1), "solve": lambda line, seed: fr.solve(line)}
+for order in sys.stdin:
+    task, model, seed = json.loads(order)
+    line, times = fr.parse(model), []
+    while len(times) < 3 and sum(times) < 0.1:
+        started = time.perf_counter()
+        calls[task](line, seed)
+        times.append(time.perf_counter() - started)
+    print(min(times), flush=True)
+"""
 
 
-def simpy_capability(line, seed):
-    """The usual model: a process for each machine, parts in stores, and batch means. Returns capability and time."""
-    rng, env, made = random.Random(seed), simpy.Environment(), [0]
-    stores = [None, *(simpy.Store(env, int(buffer.capacity)) for buffer in line.buffers), None]
+def beside_release(other):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    timers = [subprocess.Popen([sys.executable, "-c", TIMER], cwd=folder, **pipes) for folder in (other, ROOT)]
 
-    def machine(device, source, sink):
-        life = rng.expovariate(device.failure_rate)
-        while True:
-            if source:
-                yield source.get()
-            work = 1 / device.rate
-            while life < work:
-                yield env.timeout(life + rng.expovariate(device.repair_rate))
-                work, life = work - life, rng.expovariate(device.failure_rate)
-            yield env.timeout(work)
-            life -= work
-            if sink:
-                yield sink.put(None)
-            else:
-                made[0] += 1
+    def both(*order):
+        """The seconds of the peer and our own. Taking turns spreads a busy spell of the machine over both."""
+        found = []
+        for timer in timers:
+            print(json.dumps(order), file=timer.stdin)
+            found.append(float(timer.stdout.readline()))
+        return found
 
-    for k, device in enumerate(line.devices):
-        env.process(machine(device, stores[k], stores[k + 1]))
-    started, batches, length = time.perf_counter(), [], 2000
-    env.run(length)
-    while len(batches) < 20 or stats.t.ppf(0.975, len(batches) - 1) * stats.sem(batches) > PRECISION * statistics.fmean(
-        batches
-    ):
-        made[0] = 0
-        env.run(env.now + length)
-        batches.append(made[0] / length)
-    return statistics.fmean(batches), time.perf_counter() - started
+    for task, name in [("solve", "parts"), *(("simulate", n) for n in ("parts", "resources", "simulated", "plants"))]:
+        models = [case["model"] for case in json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_bytes())]
+        for model in models[::6]:  # Loads the compiled code.
+            both(task, model, 0)
+        theirs, ours = zip(*(both(task, model, seed) for seed, model in enumerate(models)), strict=True)
+        ratios, mean = [peer / own for peer, own in zip(theirs, ours, strict=True)], statistics.geometric_mean
+        print(
+            f"{task} {len(models)} lines of {name}: {1e3 * mean(ours):.1f} ms, {mean(ratios):.2f} times as fast "
+            f"({min(ratios):.2f} to {max(ratios):.0f}); {sum(theirs) / sum(ours):.2f} times in all"
+        )
+    for timer in timers:
+        timer.communicate()
 
 
-def main():
-    line = fr.load("models/five_machines.json")
-    parts, runs = line.replace(material="parts"), []
-    quick = {line: [], parts: []}
-    for turn in range(3):  # Taking turns spreads a busy spell of the machine over all.
-        for each, times in quick.items():
-            times += [
-                best_time(lambda k, m=each, s=seed: fr.simulate(m, PRECISION, s), 2, 1) for seed in range(turn, 9, 3)
-            ]
-        runs.append(simpy_capability(line, turn))
-    capabilities, times = zip(*runs, strict=True)
-    peer = statistics.median(times)
-    print(f"SimPy: capability {statistics.fmean(capabilities):.3f} in {peer:.1f} s")
-    for each, times in quick.items():
-        ours, capability = statistics.median(times), fr.simulate(each, 0.002, 0).capability
-        print(f"{each.material}: capability {capability:.3f} in {1e3 * ours:.1f} ms, {peer / ours:.0f} times as fast")
-        for precision in (0.005, 0.0005):
-            model = f"fr.load('models/five_machines.json').replace(material={each.material!r})"
-            code = f"import fluidrel as fr; fr.simulate({model}, {precision}, 1)"
+def beside_libraries():
+    flow = fr.load(ROOT / "models" / "five_machines.json")
+    lines, peers = {"flow": flow, "parts": flow.replace(material="parts")}, {}
+    for name, peer in {"SimPy": simpy_capability, "Cimba": cimba_capability}.items():
+        try:
+            capabilities, times = zip(*(peer(flow, seed) for seed in range(5)), strict=True)
+        except ImportError:
+            print(f"{name} is not installed")
+            continue
+        peers[name] = statistics.median(times)
+        print(f"{name}: capability {statistics.fmean(capabilities):.3f} in {peers[name]:.3f} s")
+    for material, line in lines.items():
+        times = [best_time(lambda k, m=line, s=seed: fr.simulate(m, PRECISION, s, jobs=1), 3) for seed in range(9)]
+        ours = statistics.median(times)
+        ratios = ", ".join(f"{seconds / ours:.0f} times as fast as {name}" for name, seconds in peers.items())
+        print(f"{material}: capability {fr.simulate(line, 0.001, 0).capability:.3f} in {1e3 * ours:.1f} ms; {ratios}")
+        for precision in (0.002, 0.0001):
+            model = f"fr.load({str(ROOT / 'models' / 'five_machines.json')!r}).replace(material={material!r})"
+            code = f"import fluidrel as fr; [fr.simulate({model}, p, 1) for p in (0.1, 0.1, {precision})]"
             print(f"  ±{precision:.2%}: {peak_megabytes(code):.0f} MB at the peak")
-    covered = []
-    for name in ("equal_rates", "faster_input", "faster_output", "bottling"):
-        small = fr.load(f"models/{name}.json")
-        truth, runs = fr.solve(small).capability, (fr.simulate(small, PRECISION, len(covered) + k) for k in range(250))
-        covered += [abs(run.capability - truth) <= run.capability_half_width for run in list(runs)]
-    print(f"{statistics.fmean(covered):.1%} of {len(covered):,} intervals cover the exact capability")
 
 
 if __name__ == "__main__":
-    main()
+    beside_release(sys.argv[1]) if sys.argv[1:] else beside_libraries()

@@ -27,11 +27,11 @@ def raising(kind):
 @pytest.mark.parametrize(
     ("where", "work"),
     [
-        ("methods.solve_exact", lambda: fr.solve(PAIR)),
-        ("methods.line_groups", lambda: fr.markov_graph(PAIR)),
-        ("simulation.replications.build_world", lambda: fr.simulate(PAIR)),
-        ("simulation.replications.build_world", lambda: fr.compare(PAIR)),
-        ("design.sweeps.Batch", lambda: fr.sweep(PAIR, {"B1.capacity": [1, 2]})),
+        ("methods.catalogue.solve_exact", lambda: fr.solve(PAIR)),
+        ("methods.graphs.line_groups", lambda: fr.markov_graph(PAIR)),
+        ("simulation.engines.build_world", lambda: fr.simulate(PAIR)),
+        ("simulation.engines.build_world", lambda: fr.compare(PAIR)),
+        ("methods.catalogue.Batch", lambda: fr.sweep(PAIR, {"B1.capacity": [1, 2]})),
         ("design.slopes.with_values", lambda: fr.sensitivity(PAIR)),
         ("design.plans.Goals", lambda: fr.optimize(PAIR, 10)),
         ("report.page.draw_across", lambda: fr.write_report(PAIR, "report.html")),
@@ -47,7 +47,7 @@ def test_running_out_of_memory_is_a_solver_error(where, work, tmp_path, monkeypa
     assert caught.value.__context__ is None  # Its traceback would keep the memory.
 
 
-@pytest.mark.parametrize("where", ["methods.solve_exact", "results.base.table"])
+@pytest.mark.parametrize("where", ["methods.catalogue.solve_exact", "results.base.table"])
 @pytest.mark.parametrize(("kind", "status", "lines"), [(MemoryError, 1, 1), (KeyboardInterrupt, 130, 0)])
 def test_the_command_line_ends_quietly(cli, monkeypatch, where, kind, status, lines):
     monkeypatch.setattr(f"fluidrel.{where}", raising(kind))

@@ -24,6 +24,7 @@ class ExactResult(HasLevel, LineResult):
 
     Attributes:
         capability, work_in_process, lead_time, devices, buffers, crews, pallets: As in `LineResult`.
+        work_in_process_uncertainty, lead_time_uncertainty: Likewise.
         method, exact, uncertainty, availability, warnings, diagnostics, time_unit: As in `Result`.
 
     Example:

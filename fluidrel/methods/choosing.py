@@ -18,6 +18,8 @@ from fluidrel.results.stock_errors import with_stock_uncertainty
 SEED = 0
 """With which "auto" simulates, so that it gives the same answer every time."""
 
+_HOPELESS = 3.0  # Times its limit. A simulation that expects to take longer would end before it had warmed up.
+
 
 class Answer(NamedTuple):
     """A line's figures, and the method that found them."""
@@ -35,11 +37,11 @@ def _by(method: Method, line: Line, effort: Effort) -> Answer:
     return _solved(method, line, effort)
 
 
-def _after(answer: Answer, error: Exception | None) -> Answer:
-    """The answer, with a warning that says why it is not exact."""
-    if error is None:
+def _after(answer: Answer, reason: object) -> Answer:
+    """The answer, with a warning that says why no surer method gave it."""
+    if reason is None:
         return answer
-    warning = f"{str(error).partition(';')[0]}, so method {answer.method.name!r} was used"
+    warning = f"{str(reason).partition(';')[0]}, so method {answer.method.name!r} was used"
     return answer._replace(result=replace(answer.result, warnings=(warning, *answer.result.warnings)))
 
 
@@ -62,6 +64,9 @@ def _analytic(line: Line, effort: Effort) -> Answer | None:
 def _default(line: Line, effort: Effort) -> Answer:
     if found := _analytic(line, effort):
         return found
+    if serves(SIMULATION.keys, line) and (seconds := SIMULATION.seconds(line)) > _HOPELESS * effort.max_seconds:
+        with suppress(FluidrelError):  # As for millions of tiny parts between two stops, which are nearly a flow.
+            return _after(_decomposed(line, effort), f"a simulation would take about {seconds:,.0f} s")
     method, result = _by(SIMULATION, line, effort._replace(seed=SEED if effort.seed is None else effort.seed))
     if len(line.buffers) == 1:
         from fluidrel.methods.levels import with_level

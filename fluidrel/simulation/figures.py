@@ -7,6 +7,7 @@ import numpy as np
 from fluidrel.model.line import Line
 from fluidrel.results.stocks import find_stocks
 from fluidrel.simulation.estimates import jackknife, without_each
+from fluidrel.simulation.lengths import UNSEEN
 from fluidrel.simulation.results import PERCENTILES, SimulatedBuffer, SimulatedCrew, SimulatedDevice, SimulatedPallets
 from fluidrel.simulation.tallies import (
     AREA,
@@ -88,9 +89,11 @@ def simulated_figures(line: Line, sums: Floats, ages: Floats, unseen: float) -> 
     ):
         figures |= {name: value, f"{name}_half_width": error}
     teams = {}
-    for crew, own in zip(line.crews, crews.transpose(1, 2, 0), strict=True):
+    for c, (crew, own) in enumerate(zip(line.crews, crews.transpose(1, 2, 0), strict=True)):
         both = np.column_stack([np.minimum(own[BUSY] / crew.size, 1.0), own[WAITED] / np.maximum(own[CALLS], 1e-300)])
-        teams[crew.name] = SimulatedCrew(*np.concatenate(_interval(both, unseen * both[0])).tolist())
+        calls = max(own[CALLS, 0], 1e-300)  # A few waits for a whole repair may have been missed too.
+        missed = (c in line.short_crews) * UNSEEN * own[BUSY, 0] / calls / max(calls * sums[0, DURATION], 1.0)
+        teams[crew.name] = SimulatedCrew(*np.concatenate(_interval(both, unseen * both[0] + [0.0, missed])).tolist())
     names, free = [device.name for device in line.devices], map(SimulatedPallets, values[4:], errors[4:])
     return figures | {
         "uncertainty": min(errors[1] / values[1], 1.0) if values[1] else 1.0,

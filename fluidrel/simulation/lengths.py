@@ -4,21 +4,28 @@ import math
 from itertools import accumulate
 
 from fluidrel.model.line import Line
-from fluidrel.simulation.cycles import Cycle
+from fluidrel.simulation.cycles import Cycle, is_random
 from fluidrel.simulation.estimates import COUNT
 
 _STOPS_SEEN = 90  # Of every kind that matters, over all replications.
 _WARM_UP_STOPS, _WARM_UP_CYCLES, _WARM_UP_PASSES = 8, 25, 4  # Lengths of a stop, of a cycle and of a way down the line.
+_PARTS_SEEN, _FINEST_PERCENTILES = 0.2, 0.001  # The first over the precision squared; which counts down to the second.
 _SHORT_LINE = 6  # Stations. Stock takes longer to find its place along a line of more.
 _MATTERS = 0.25  # Of the precision.
-_UNSEEN = 3  # What was never seen in a run comes fewer times than this in a run, 19 times in 20.
+UNSEEN = 3  # What was never seen in a run comes fewer times than this in a run, 19 times in 20.
 
 
 def _longest_cycle(line: Line) -> float:
     return 1 / min(device.top_rate for device in line.devices)
 
 
-def least_warm_up(line: Line, kinds: list[Cycle], precision: float) -> float:
+def _slowest_station(line: Line) -> float:
+    """About the time between two parts where that is longest; or 0 for a flow."""
+    tops = [device.count * device.top_rate for device in line.devices]
+    return (line.material == "parts") / min(sum(tops[d] for d in each.devices) for each in line.layout.stations)
+
+
+def _least_warm_up(line: Line, kinds: list[Cycle], precision: float) -> float:
     """A time that outlasts many of the stops that matter, and for parts many cycles."""
     worst = max((kind.loss for kind in kinds), default=0.0)
     times = [_WARM_UP_STOPS * kind.down * kind.tail for kind in kinds if kind.loss >= min(_MATTERS * precision, worst)]
@@ -48,6 +55,14 @@ def time_to_see(kinds: list[Cycle], effects: list[float]) -> float:
     )
 
 
+def least_lengths(line: Line, kinds: list[Cycle], precision: float) -> tuple[float, float]:
+    """The least warm-up, and the least time after it. For parts that is enough for the percentiles of lead time."""
+    warm_up = _least_warm_up(line, kinds, precision)
+    parts = _PARTS_SEEN / max(precision, _FINEST_PERCENTILES) ** 2 if is_random(line, kinds) else 0.0
+    stops = time_to_see(kinds, [kind.loss / precision for kind in kinds])
+    return warm_up, max(4 * warm_up, stops, parts / COUNT * _slowest_station(line))
+
+
 def unseen_share(line: Line, kinds: list[Cycle], duration: float) -> float:
     """The share of the time that could be lost in ways which replications of this duration did not show.
 
@@ -55,8 +70,7 @@ def unseen_share(line: Line, kinds: list[Cycle], duration: float) -> float:
     matters where control variates leave no other noise, as for a bottleneck that large buffers nearly always protect.
     """
     time = COUNT * duration
-    missed = sum(kind.loss for kind in kinds if kind.up + kind.down > time / _UNSEEN)
-    seen = [kind for kind in kinds if kind.up + kind.down <= time / _UNSEEN]
+    missed = sum(kind.loss for kind in kinds if kind.up + kind.down > time / UNSEEN)
+    seen = [kind for kind in kinds if kind.up + kind.down <= time / UNSEEN]
     stop = sum(kind.loss * kind.down * kind.tail for kind in seen) / (sum(kind.loss for kind in seen) or 1.0)
-    cycle = (line.material == "parts") / min(device.count * device.top_rate for device in line.devices)
-    return min(missed + _UNSEEN * (stop + cycle) / time, 1.0)
+    return min(missed + UNSEEN * (stop + _slowest_station(line)) / time, 1.0)

@@ -105,7 +105,7 @@ class SimulationResult(LineResult):
     """A simulated line.
 
     Attributes:
-        capability, work_in_process, lead_time: As in `LineResult`.
+        capability, work_in_process, lead_time, work_in_process_uncertainty, lead_time_uncertainty: As in `LineResult`.
         devices, buffers, crews, pallets: Likewise, and each of their figures has a `_half_width` too.
         availability_half_width, capability_half_width: Of the 95% intervals.
         work_in_process_half_width, lead_time_half_width: Likewise.

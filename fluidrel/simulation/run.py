@@ -10,8 +10,11 @@ from fluidrel.model.arguments import duration, require_line, share, value
 from fluidrel.model.base import Model
 from fluidrel.model.keys import SIMULATED, refuse_keys
 from fluidrel.model.line import Line
+from fluidrel.simulation.cycles import cycles
+from fluidrel.simulation.engines import choose_engine
 from fluidrel.simulation.estimates import COUNT
 from fluidrel.simulation.figures import simulated_figures
+from fluidrel.simulation.lengths import least_lengths
 from fluidrel.simulation.results import ShiftOutput, SimulationResult
 from fluidrel.simulation.stopping import Length, Run
 from fluidrel.simulation.tallies import DURATION, OUTPUT, TOTALS
@@ -81,8 +84,9 @@ def _seed(given: int | None) -> int:
 
 
 def expected_seconds(line: Line, precision: float) -> float:
-    """About how long a simulation takes on one core. Most run on for a while after their first batches."""
-    return 0.002 + 2 * Run(line, precision, 0, Workers(), 1.0, lambda done: None).first_seconds
+    """About how long a simulation takes on one core. Most need half as long again as their least length."""
+    engine = choose_engine(line, kinds := cycles(line), False)
+    return 0.002 + 1.5 * COUNT * sum(least_lengths(line, kinds, precision)) * engine.events * engine.seconds
 
 
 def common_length(pilots: list[SimulationResult]) -> Length | None:

@@ -12,7 +12,7 @@ from fluidrel.simulation.controls import Controls, corrected
 from fluidrel.simulation.cycles import cycles, is_random
 from fluidrel.simulation.engines import choose_engine
 from fluidrel.simulation.estimates import COUNT, estimate, forgotten_after, heading, unsettled
-from fluidrel.simulation.lengths import least_warm_up, time_to_see, unseen_share
+from fluidrel.simulation.lengths import least_lengths, time_to_see, unseen_share
 from fluidrel.simulation.replications import Replications, dispersed_levels, merge_ages
 from fluidrel.simulation.tallies import AREA, DURATION, FLOW, GAIN, OCCUPIED, OUTPUT, TIME_EMPTY, TIME_FULL
 from fluidrel.support.arrays import Floats
@@ -55,11 +55,8 @@ class Run:
     ) -> None:
         self.line, self.precision, self._progress, self.kinds = line, precision, progress, cycles(line)
         engine = choose_engine(line, self.kinds, by_events)
-        self.least_warm_up = least_warm_up(line, self.kinds, precision)
-        self._least_kept = max(
-            4 * self.least_warm_up, time_to_see(self.kinds, [kind.loss / precision for kind in self.kinds])
-        )
-        self._first = max(self._least_kept + self.least_warm_up, self._least_kept / (1 - _LEAST_DROPPED))
+        self.least_warm_up, self._least_kept = least_lengths(line, self.kinds, precision)
+        self._first = 1.25 * self._least_kept  # Of which at most a fifth has to be warm-up.
         if like and like.duration >= self._first:
             self._first, self.least_warm_up = like.duration, max(self.least_warm_up, like.warm_up)
             engine = engine._replace(pace=like.pace) if like.pace and engine.pace else engine
@@ -76,11 +73,6 @@ class Run:
             1.0
         )
         self.goal, self.warnings = math.inf, list[str]()
-
-    @property
-    def first_seconds(self) -> float:
-        """About how long the first batches take compiled code."""
-        return COUNT * self._first * self.replications.engine.events * self.replications.engine.seconds
 
     @property
     def length(self) -> Length:
