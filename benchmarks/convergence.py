@@ -1,5 +1,12 @@
-"""The decomposition on 2,000 awkward lines and 1,000 awkward plants."""
+"""Whether the decomposition converges on awkward lines, whatever the rounding.
 
+    python -m benchmarks.convergence [--lines N] [--nudges K] [--jobs J]
+
+It tries N awkward lines and half as many awkward plants. Each one that takes many sweeps is solved K more times, with
+its first rate changed in the 13th digit, since such a line may have converged by luck.
+"""
+
+import argparse
 import statistics
 
 from joblib import Parallel, delayed
@@ -7,28 +14,49 @@ from joblib import Parallel, delayed
 import fluidrel as fr
 from benchmarks.lines import awkward_line, awkward_plant
 
-COUNTS = {awkward_line: 2000, awkward_plant: 1000}
+_MANY_SWEEPS = 20
 
 
-def attempt(kind, seed):
-    try:
-        return fr.solve(kind(seed), "decomposition").to_dict()
-    except fr.SolverError as error:
-        print(f"{kind.__name__}({seed}): {error}", flush=True)
-        return None
+def nudged(line, steps):
+    """The line with its first rate changed in the 13th digit, much as another processor's rounding would change it."""
+    first, *others = line.devices
+    return line.replace(devices=[first.replace(rate=first.rate * (1 + steps * 1e-13)), *others])
+
+
+def attempts(kind, seed, nudges):
+    """The plain data of the line's result, and of its nudged copies if it was hard. It is empty if any of them fails."""
+    found = []
+    for steps in range(1 + nudges):
+        try:
+            found.append(fr.solve(nudged(kind(seed), steps), "decomposition").to_dict())
+        except fr.SolverError as error:
+            print(f"{kind.__name__}({seed}), nudged {steps} times: {error}", flush=True)
+            return []
+        if found[0]["diagnostics"].get("iterations", 0) <= _MANY_SWEEPS:
+            break
+    return found
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--lines", type=int, default=2000)
+    parser.add_argument("--nudges", type=int, default=5)
+    parser.add_argument("--jobs", type=int, default=-1)
+    asked = parser.parse_args()
     for seed in range(5):  # Compiles once, for all workers.
-        attempt(awkward_line, seed)
-    for kind, count in COUNTS.items():
-        results = [result for result in Parallel(-1)(delayed(attempt)(kind, seed) for seed in range(count)) if result]
-        sweeps = sorted(result["diagnostics"].get("iterations", 0) for result in results)
-        warnings = [len(result["warnings"]) for result in results]
+        attempts(awkward_line, seed, 0)
+    for kind, count in (awkward_line, asked.lines), (awkward_plant, asked.lines // 2):
+        tried = Parallel(asked.jobs)(delayed(attempts)(kind, seed, asked.nudges) for seed in range(count))
+        solved = [results for results in tried if results]
+        sweeps = sorted(results[0]["diagnostics"].get("iterations", 0) for results in solved)
+        warnings = [len(results[0]["warnings"]) for results in solved]
+        moved = [abs(each["capability"] / first["capability"] - 1) for first, *others in solved for each in others]
         print(
-            f"{kind.__name__}: {len(results):,} of {count:,} converged; {sum(map(bool, warnings))} have a warning, and "
+            f"{kind.__name__}: {len(solved):,} of {count:,} converged; {sum(map(bool, warnings))} have a warning, and "
             f"none has over {max(warnings)}; sweeps: median {statistics.median(sweeps):.0f}, 99th percentile "
-            f"{sweeps[len(sweeps) * 99 // 100]}, most {sweeps[-1]}"
+            f"{sweeps[len(sweeps) * 99 // 100]}, most {sweeps[-1]}; {len(moved)} nudges moved capability by at most "
+            f"{max(moved, default=0):.1e}",
+            flush=True,
         )
 
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import fluidrel as fr
+from benchmarks.convergence import nudged
 from benchmarks.lines import FAMILIES, awkward_line, awkward_plant, family_line
 from benchmarks.plants import EXTREMES, PLANTS, plant_line
 from fluidrel.decomposition.method import decompose
@@ -83,6 +84,24 @@ def test_awkward_lines_converge_and_conserve_flow(seed):
 def test_awkward_plants_converge_and_conserve_flow(seed):
     line = awkward_plant(seed)
     assert_balanced(line, fr.solve(line, "decomposition"))
+
+
+@pytest.mark.parametrize("seed", [9, 55, 57, 73, 84, 107, 164, 327, 334, 368, 584, 1285, 1593, 1798])
+def test_hard_lines_converge_whatever_the_rounding(seed):
+    lines = [nudged(awkward_line(seed), steps) for steps in range(1, 12 if seed == 57 else 4)]
+    found = [fr.solve(line, "decomposition").capability for line in lines]
+    assert found == approx([found[0]] * len(found), rel=1e-4)
+
+
+@pytest.mark.parametrize("capacity", [150, 250, 400])
+def test_stops_that_seldom_cross_one_buffer_do_not_fill_a_vast_one_before_it(capacity):
+    # Most stops of the last device are brief, and only its rare long ones can fill the buffer before it.
+    last = awkward_line(57).devices[-1]
+    slow, fast = fr.Device(name="slow", rate=0.76), fr.Device(name="fast", rate=1.19)
+    line = fr.Line.series(slow, fr.Buffer(capacity=1e6), fast, fr.Buffer(capacity=capacity), last)
+    result = fr.solve(line, "decomposition")
+    assert result.capability == approx(0.76, rel=1e-6)
+    assert result.buffers["B1"].mean_level < 1
 
 
 @pytest.mark.parametrize("seed", [84, 327, 584, 684])

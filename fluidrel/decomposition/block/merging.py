@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fluidrel.decomposition.block.messages import FLOW, MASS, PACE, TO, WAIT, mean_pace, worse
+from fluidrel.decomposition.block.messages import FLOW, MASS, ONSET, PACE, TO, WAIT, mean_pace, worse
 from fluidrel.decomposition.network.arrays import FREE, STOPPED
 from fluidrel.support.arrays import Floats, add_scaled, set_scaled, total
 from fluidrel.support.compiling import kernel, leaf
@@ -61,6 +61,7 @@ def _merge_state(first: Floats, second: Floats, s: int, work: Floats, both: Floa
                 cause = one if worse(a, b) == a else two
                 add_scaled(into[WAIT:FLOW], cause[WAIT:FLOW], mass / cause[MASS])
                 by_one, by_two = mass / one[MASS], mass / two[MASS]
+                into[ONSET] += by_one * one[ONSET] + by_two * two[ONSET]
                 for then in range(conditions):
                     into[TO + worse(then, b)] += by_one * one[TO + then]
                     into[TO + worse(a, then)] += by_two * two[TO + then]

@@ -25,10 +25,13 @@ PACE = 1  # × the share of its top rate that the buffer would allow the station
 WAIT = 2  # × u, where 1 / u = 1 / horizon + 1 / (the time that a stop still lasts).
 WAIT2 = 3  # × u².
 FLOW = 4  # × the share of its top rate at which the station does run.
-TO = 5  # TO + condition: × the rate into that condition.
+ONSET = 5  # × the rate into STOPPED × u at the start of that stop.
+TO = 6  # TO + condition: × the rate into that condition.
 
 _POOLED = 1e-9  # Below the iteration's tolerance, so that it changes no figure.
 _UNSEEN = 1e-40  # Only keeps a division from being 0 / 0.
+_SELDOM = 1e-4  # Stops per typical stop's time. Fewer than this cost no output worth the name.
+_LEAST_SHARE = 1e-6  # Of its usual share. Each length of stop can begin in every situation.
 _LEAK = 1e-13  # Stops per typical stop's time: too few to cost anything, and well above rounding.
 
 
@@ -89,6 +92,34 @@ def mean_pace(message: Floats, s: int, condition: int) -> float:
 def resuming(row: Floats) -> float:
     """The flow out of STOPPED, from that condition's columns."""
     return row[TO + FREE] + row[TO + PACED] + (row[TO + SLOWED] if len(row) > TO + SLOWED else 0.0)
+
+
+@leaf
+def onsets(message: Floats) -> tuple[float, float]:
+    """The rate at which the stops in a message begin, and the mean of u when they do."""
+    beginning = onset = 0.0
+    for s in range(message.shape[0]):
+        for others in range(message.shape[1]):
+            for condition in range(message.shape[1]):
+                if condition != STOPPED:
+                    beginning += message[s, others, condition, TO + STOPPED]
+                    onset += message[s, others, condition, ONSET]
+    return beginning, onset / beginning
+
+
+@step
+def long_share(row: Floats, lengths: tuple[float, float, float], usual: tuple[float, float], horizon: float) -> float:
+    """The share of long ones among the stops that begin in one row of a message, given its `two_lengths` and `onsets`.
+
+    A buffer that is seldom at its end passes on long stops, since only those get it there. Once it is there, it passes
+    on every stop, and those are short. With one share for both, it would then seem far slower than it is, and a vast
+    buffer next to it would fill up for no reason. So where stops are seldom, each row has its own share. Where they
+    are common, one share serves all rows, which keeps the side's time stopped equal to that in the message.
+    """
+    (short, long, share), (beginning, onset) = lengths, usual
+    gap = (short - long) / ((short + 1 / horizon) * (long + 1 / horizon))  # Between the two lengths' u.
+    own = share + (row[ONSET] / row[TO + STOPPED] - onset) / (gap + 1e-9 * onset) / (1 + beginning / _SELDOM)
+    return min(max(own, _LEAST_SHARE * share), 1 - _LEAST_SHARE * (1 - share))
 
 
 @leaf

@@ -7,7 +7,7 @@ at TOP. The stations of the `held` side get the messages.
 import numpy as np
 
 from fluidrel.decomposition.block.buffer import Block, effect
-from fluidrel.decomposition.block.messages import FLOW, MASS, PACE, TO, WAIT, WAIT2
+from fluidrel.decomposition.block.messages import FLOW, MASS, ONSET, PACE, TO, WAIT, WAIT2
 from fluidrel.decomposition.block.sides import SPEED, TOP_SPEED, Side
 from fluidrel.decomposition.block.zones import BOTTOM
 from fluidrel.decomposition.network.arrays import FREE, HORIZON, REPAIR_RATE, STOPPED
@@ -42,6 +42,11 @@ def _outlook(holder: Side, effects: Ints, horizon: float) -> Floats:
     for x in range(count):
         columns[x, MASS], columns[x, WAIT] = 1.0, total(times[x])
     add_product(columns[:, WAIT2 : WAIT2 + 1], times, columns[:, WAIT : WAIT + 1])
+    for x in range(count):
+        for to in range(count if effects[x] != STOPPED else 0):
+            if effects[to] == STOPPED:
+                rate = moves[ALWAYS, x, to] + moves[OPERATION, x, to] + moves[RUNNING, x, to]
+                columns[x, ONSET] += rate * columns[to, WAIT]
     return columns
 
 
@@ -49,6 +54,7 @@ def _outlook(holder: Side, effects: Ints, horizon: float) -> Floats:
 def _add_failures(rows: Floats, condition: int, failing: float, failed: float, buffer: Floats) -> None:
     wait = 1 / (buffer[REPAIR_RATE] + 1 / buffer[HORIZON])
     rows[condition, TO + STOPPED] += failing
+    rows[condition, ONSET] += failing * wait
     rows[STOPPED, TO + condition] += failed * buffer[REPAIR_RATE]
     rows[STOPPED, MASS] += failed
     rows[STOPPED, WAIT] += failed * wait
@@ -65,6 +71,7 @@ def _add_states(
             i, at_end = _joint(end, x, y, holder, held), effects[x]
             add_scaled(rows[at_end], outlook[x], block.mass[end, i])
             rows[FREE, TO + at_end] += block.arriving[end, i]
+            rows[FREE, ONSET] += block.arriving[end, i] * outlook[x, WAIT] * (at_end == STOPPED)
             rows[at_end, TO + FREE] += block.leaving[end, i]
             for zone in range(3):
                 rows[FREE, MASS] += block.mass[zone, i] * (zone != end)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidrel.decomposition.block.messages import MASS, TO, mean_pace, resuming, two_lengths
+from fluidrel.decomposition.block.messages import MASS, TO, long_share, mean_pace, onsets, resuming, two_lengths
 from fluidrel.decomposition.network.arrays import FREE, PACED, PHASES, STOPPED
 from fluidrel.fluid.algebra import eliminate, sojourn
 from fluidrel.markov.chains import ALWAYS, OPERATION, RUNNING
@@ -92,20 +92,29 @@ def _pin(message: Floats, lumps: Ints, mass: Floats) -> None:
 
 
 @leaf
-def _split_stops(message: Floats, own: Floats, lengths: tuple[float, float, float], work: Floats) -> None:
+def _split_stops(
+    message: Floats,
+    own: Floats,
+    lengths: tuple[float, float, float],
+    usual: tuple[float, float],
+    horizon: float,
+    work: Floats,
+) -> None:
     """Fill the last two rows of `work` with the probability of each own state during a short and a long stop.
 
     They follow from the rates at which stops begin and end, so that the side's chain is in balance with them.
     """
     states, conditions = message.shape[:2]
     for long in range(2):
-        share = lengths[2] if long else 1 - lengths[2]
         for s in range(states):
             for t in range(states + 1):
                 work[s, t] = own[ALWAYS, s, t] if t < states else lengths[long]
             for condition in range(conditions):
                 for others in range(conditions):
-                    work[states + long, s] += share * message[s, condition, others, TO + STOPPED] * (others != STOPPED)
+                    if others != STOPPED:
+                        row = message[s, condition, others]
+                        share = long_share(row, lengths, usual, horizon)
+                        work[states + long, s] += (share if long else 1 - share) * row[TO + STOPPED]
         eliminate(work[:states], states)
         sojourn(work[:states], states, work[states + long : states + long + 1, :states])
 
@@ -116,9 +125,8 @@ def _add_flows(
 ) -> None:
     """Add the probability of each own state and phase, and the flows out of it."""
     states, conditions = message.shape[:2]
-    lengths = two_lengths(message, horizon)
-    _split_stops(message, own, lengths, work)
-    long_start = lengths[2]
+    lengths, usual = two_lengths(message, horizon), onsets(message)
+    _split_stops(message, own, lengths, usual, horizon, work)
     for s in range(states):
         for phase in range(conditions + 1):
             others = PHASES[phase]
@@ -138,6 +146,7 @@ def _add_flows(
                     moves[ALWAYS, i, j] += weight * own[ALWAYS, s, t]
                     moves[OPERATION, i, j] += weight * own[OPERATION, s, t] * pace
                     moves[RUNNING, i, j] += weight * own[RUNNING, s, t] * (pace > 0)
+                long_start = long_share(row, lengths, usual, horizon)
                 for then in range(conditions + 1):
                     share = long_start if then == STOPPED + 1 else 1 - long_start if then == STOPPED else 1.0
                     if PHASES[then] != others:
