@@ -24,7 +24,7 @@ def nudged(line, steps):
 
 
 def attempts(kind, seed, nudges):
-    """The plain data of the line's result, and of its nudged copies if it was hard. It is empty if any of them fails."""
+    """The plain data of the line's result, and of its nudged copies if it was hard. It is empty if any one fails."""
     found = []
     for steps in range(1 + nudges):
         try:

@@ -18,11 +18,15 @@ from tests.strategies import assert_balanced, one_buffer_lines, rescale, reverse
 lines = st.builds(family_line, st.sampled_from(FAMILIES), st.integers(4, 8), st.integers(0, 99))
 
 
+def solve(line):
+    return fr.solve(line, "decomposition")
+
+
 def test_accuracy_on_the_simulated_reference():
     errors, levels = {}, []
     for case in cases("simulated"):
         line, expected = fr.parse(case["model"]), case["expected"]
-        result = fr.solve(line)
+        result = solve(line)
         errors.setdefault(case["family"], []).append(abs(result.capability / expected["capability"] - 1))
         levels.append(
             max(
@@ -41,7 +45,7 @@ def test_accuracy_on_the_simulated_reference():
 def test_accuracy_on_the_reference_plants():
     errors = {}
     for case in cases("plants"):
-        error = fr.solve(fr.parse(case["model"])).capability / case["expected"]["capability"] - 1
+        error = solve(fr.parse(case["model"])).capability / case["expected"]["capability"] - 1
         errors.setdefault(case["family"], []).append(abs(error))
     every = [error for family in errors.values() for error in family]
     assert statistics.fmean(every) < 0.004
@@ -51,19 +55,19 @@ def test_accuracy_on_the_reference_plants():
 
 @pytest.mark.parametrize("case", cases("hard"), ids=case_name)
 def test_hard_lines(case):
-    assert fr.solve(fr.parse(case["model"])).capability == approx(case["expected"]["capability"], rel=0.015)
+    assert solve(fr.parse(case["model"])).capability == approx(case["expected"]["capability"], rel=0.015)
 
 
 @pytest.mark.parametrize("case", cases("published"), ids=case_name)
 def test_published_lines(case):
-    throughput = fr.solve(fr.parse(case["model"])).devices["M1"].throughput
+    throughput = solve(fr.parse(case["model"])).devices["M1"].throughput
     assert throughput == approx(case["expected"]["devices"]["M1"]["throughput"], rel=0.005)
 
 
 @pytest.mark.parametrize("family", [*FAMILIES, *PLANTS])
 def test_all_figures_are_near_the_simulators(family):
     line = family_line(family, 6, 7) if family in FAMILIES else plant_line(family, 6, 7)
-    result, truth = fr.solve(line), fr.simulate(line, 0.002, 1)
+    result, truth = solve(line), fr.simulate(line, 0.002, 1)
     assert result.availability == approx(truth.availability, abs=0.02 if family in ("disassembly", "split") else 0.01)
     for name, device in result.devices.items():
         assert device.throughput == approx(truth.devices[name].throughput, rel=0.02)
@@ -77,20 +81,27 @@ def test_all_figures_are_near_the_simulators(family):
 @pytest.mark.parametrize("seed", [*range(40), 55, 57, 73, 84, 107, 164, 327, 334, 368, 584, 1285, 1593, 1798])
 def test_awkward_lines_converge_and_conserve_flow(seed):
     line = awkward_line(seed)
-    assert_balanced(line, fr.solve(line, "decomposition"))
+    assert_balanced(line, solve(line))
 
 
 @pytest.mark.parametrize("seed", [*range(40), 173, 293, 932])
 def test_awkward_plants_converge_and_conserve_flow(seed):
     line = awkward_plant(seed)
-    assert_balanced(line, fr.solve(line, "decomposition"))
+    assert_balanced(line, solve(line))
 
 
 @pytest.mark.parametrize("seed", [9, 55, 57, 73, 84, 107, 164, 327, 334, 368, 584, 1285, 1593, 1798])
 def test_hard_lines_converge_whatever_the_rounding(seed):
     lines = [nudged(awkward_line(seed), steps) for steps in range(1, 12 if seed == 57 else 4)]
-    found = [fr.solve(line, "decomposition").capability for line in lines]
+    found = [solve(line).capability for line in lines]
     assert found == approx([found[0]] * len(found), rel=1e-4)
+
+
+@pytest.mark.parametrize("scale", [0.4, 0.5, 0.7, 1, 1.5])
+def test_levels_that_swing_between_twin_bottlenecks_do_not_upset_the_flows(scale):
+    line = awkward_line(57)
+    result = solve(line.replace(buffers=[b.replace(capacity=scale * b.capacity) for b in line.buffers]))
+    assert result.capability == approx(min(device.rate for device in line.devices), rel=1e-4)
 
 
 @pytest.mark.parametrize("capacity", [150, 250, 400])
@@ -99,41 +110,40 @@ def test_stops_that_seldom_cross_one_buffer_do_not_fill_a_vast_one_before_it(cap
     last = awkward_line(57).devices[-1]
     slow, fast = fr.Device(name="slow", rate=0.76), fr.Device(name="fast", rate=1.19)
     line = fr.Line.series(slow, fr.Buffer(capacity=1e6), fast, fr.Buffer(capacity=capacity), last)
-    result = fr.solve(line, "decomposition")
+    result = solve(line)
     assert result.capability == approx(0.76, rel=1e-6)
     assert result.buffers["B1"].mean_level < 1
+    assert result.diagnostics["iterations"] < 8  # A line that swings between a jam and free flow takes dozens.
 
 
 @pytest.mark.parametrize("seed", [84, 327, 584, 684])
 def test_rigid_links_in_assemblies_and_parallel_stations(seed):
     line = awkward_line(seed)
-    assert fr.solve(line).capability == approx(fr.simulate(line, 0.003, 1).capability, rel=0.015)
+    assert solve(line).capability == approx(fr.simulate(line, 0.003, 1).capability, rel=0.015)
 
 
 @given(one_buffer_lines(spread(0.1, 1000)))
 def test_its_own_machinery_is_close_to_exact_on_one_buffer(line):
     # Exponential stops cannot stand in as well for a device that runs regularly and is down for much of the time.
     strained = any(device.uptime and device.mttr > device.uptime.mean / 2 for device in line.devices)
-    assert decompose(line).capability == approx(fr.solve(line).capability, rel=0.03 if strained else 0.01)
+    assert decompose(line).capability == approx(fr.solve(line, "exact").capability, rel=0.03 if strained else 0.01)
 
 
 @given(lines)
 def test_a_reversed_line_makes_as_much(line):
-    forward, backward = fr.solve(line), fr.solve(reverse(line))
+    forward, backward = solve(line), solve(reverse(line))
     assert backward.devices["M1"].throughput == approx(forward.devices["M1"].throughput, rel=1e-3)
 
 
 @given(lines, st.sampled_from([1e-9, 1e9]), st.sampled_from([1e-9, 1e9]))
 def test_units_do_not_matter(line, material, time):
-    assert fr.solve(rescale(line, material, time)).capability == approx(
-        fr.solve(line).capability * material / time, rel=1e-5
-    )
+    assert solve(rescale(line, material, time)).capability == approx(solve(line).capability * material / time, rel=1e-5)
 
 
 def test_the_limits_of_no_buffers_and_of_huge_ones():
     specs = [(1, 100, 10), (1, 50, 2), (1, 200, 30), (1, 80, 4)]
-    assert fr.solve(series(*specs, capacity=0)).capability == approx(1 / (1 + 0.1 + 0.04 + 0.15 + 0.05), rel=1e-4)
-    huge = fr.solve(series(*specs, capacity=1e9))
+    assert solve(series(*specs, capacity=0)).capability == approx(1 / (1 + 0.1 + 0.04 + 0.15 + 0.05), rel=1e-4)
+    huge = solve(series(*specs, capacity=1e9))
     assert huge.capability == approx(200 / 230, rel=1e-7)
     assert [round(buffer.mean_level / 1e9) for buffer in huge.buffers.values()] == [1, 1, 0]
 
@@ -157,13 +167,13 @@ def joined(devices, capacity):
 @given(st.booleans().flatmap(extreme_devices))
 def test_a_rigid_line_makes_what_its_closed_form_says(devices):
     cycle = 1 / min(d.rate for d in devices) + sum(d.downtime_law.mean / d.mtbf / d.rate for d in devices)
-    assert fr.solve(joined(devices, 0), "decomposition").capability == approx(1 / cycle, rel=1e-3)
+    assert solve(joined(devices, 0)).capability == approx(1 / cycle, rel=1e-3)
 
 
 @given(st.booleans().flatmap(extreme_devices))
 def test_with_vast_buffers_a_line_makes_what_its_slowest_device_does(devices):
     slowest = min(d.rate / (1 + d.downtime_law.mean / d.mtbf) for d in devices)
-    assert fr.solve(joined(devices, 1e18), "decomposition").capability == approx(slowest, rel=1e-3)
+    assert solve(joined(devices, 1e18)).capability == approx(slowest, rel=1e-3)
 
 
 @pytest.mark.parametrize("family", [*PLANTS, *EXTREMES])
@@ -178,24 +188,24 @@ def test_a_plant_is_continuous_where_a_buffer_vanishes_and_smooth_beyond(family)
 
 def test_stops_that_are_steadier_than_exponential_ones_are_passed_on_in_balance():
     (case,) = (case for case in cases("published") if case["name"] == "pydescont-erlang-4")
-    assert fr.solve(fr.parse(case["model"])).diagnostics["flow_mismatch"] < 0.005
+    assert solve(fr.parse(case["model"])).diagnostics["flow_mismatch"] < 0.005
 
 
 def test_frequent_brief_stops_do_not_multiply_rare_long_ones():
     specs = [(1, 0.025, 0.61), (1, 6.8, 180), (1, 0.02, 5.2e-5), (1, 7400, 190), (1, 8000, 3.5e5)]
     expected = 1 / (1 + sum(mttr / mtbf for _, mtbf, mttr in specs))
-    assert fr.solve(series(*specs, capacity=0)).capability == approx(expected, rel=1e-3)
+    assert solve(series(*specs, capacity=0)).capability == approx(expected, rel=1e-3)
 
 
 def test_a_line_that_never_fails():
-    result = fr.solve(series((2,), (1,), (1,), (3,)))
+    result = solve(series((2,), (1,), (1,), (3,)))
     assert result.capability == approx(1)
     assert [buffer.mean_level for buffer in result.buffers.values()] == approx([10, 0, 0], abs=0.05)
 
 
 def test_it_is_repeatable_and_smooth_in_capacity():
     line = family_line("unequal_speed", 8)
-    assert fr.solve(line) == fr.solve(line)
+    assert solve(line) == solve(line)
     steps = np.diff(fr.sweep(line, {"B4.capacity": np.linspace(5, 40, 71)}).capability)
     assert (steps > 0).all()
     assert (np.diff(steps) < 1e-7).all()
@@ -221,13 +231,13 @@ def test_many_branches_and_many_parallel_devices():
         }
     )
     line = fr.parse({"devices": devices, "buffers": buffers})
-    assert fr.solve(line).capability == approx(fr.simulate(line, 0.002, 1).capability, rel=0.015)
+    assert solve(line).capability == approx(fr.simulate(line, 0.002, 1).capability, rel=0.015)
 
 
 @pytest.mark.parametrize("seed", [41, 84, 102, 518, 578, 666, 824, 832])
 def test_final_devices_that_stop_together_are_not_taken_as_independent(seed):
     line = awkward_line(seed)
-    assert fr.solve(line).availability == approx(fr.simulate(line, 0.003, 1).availability, abs=0.025)
+    assert solve(line).availability == approx(fr.simulate(line, 0.003, 1).availability, abs=0.025)
 
 
 @given(st.lists(st.integers(0, 99), min_size=3, max_size=9))
@@ -238,7 +248,7 @@ def test_a_rigid_tree_is_available_only_while_every_device_is_up(parents):
         for k, parent in enumerate(parents, 1)
     ]
     expected = 1 / (1 + sum(device["mttr"] / 100 for device in devices))
-    assert fr.solve(fr.parse({"devices": devices, "buffers": buffers})).availability == approx(expected, abs=0.002)
+    assert solve(fr.parse({"devices": devices, "buffers": buffers})).availability == approx(expected, abs=0.002)
 
 
 @pytest.mark.parametrize(("family", "seed"), [("assembly", 0), ("disassembly", 1), ("mixed_wear", 7), ("merge", 1)])
@@ -247,13 +257,13 @@ def test_the_answer_does_not_depend_on_where_the_iteration_starts(family, seed):
     other = line.replace(
         buffers=[b.replace(capacity=b.capacity * 2 ** (k % 3 - 1)) for k, b in enumerate(line.buffers)]
     )
-    assert Solved(line, Solved(other)).capability == approx(fr.solve(line).capability, rel=2e-6)
+    assert Solved(line, Solved(other)).capability == approx(solve(line).capability, rel=2e-6)
 
 
 @pytest.mark.parametrize("seed", [156, 429, 697])
 def test_rigid_links_between_devices_that_share_a_flow(seed):
     line = awkward_line(seed)
-    assert fr.solve(line).capability == approx(fr.simulate(line, 0.002, 1).capability, rel=0.02)
+    assert solve(line).capability == approx(fr.simulate(line, 0.002, 1).capability, rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -272,7 +282,7 @@ def test_rigid_links_between_devices_that_share_a_flow(seed):
 )
 def test_errors_that_add_up_along_a_line_stay_within_their_bound(device):
     line = joined([fr.Device(name=f"M{k}", **device) for k in range(8)], 10)
-    result = fr.solve(line)
+    result = solve(line)
     assert not result.warnings
     assert result.capability == approx(fr.simulate(line, 0.005, 1).capability, rel=result.uncertainty + 0.005)
 
@@ -281,7 +291,7 @@ def test_an_availability_far_from_its_bounds_is_warned_of():
     def fork(mttr):
         devices = [{"name": name, "rate": 1, "mtbf": 100, "mttr": mttr} for name in "abc"]
         buffers = [{"name": f"B{name}", "capacity": 50, "upstream": ["a"], "downstream": [name]} for name in "bc"]
-        return fr.solve(fr.parse({"devices": devices, "buffers": buffers}))
+        return solve(fr.parse({"devices": devices, "buffers": buffers}))
 
     assert not fork(5).warnings
     assert "stops of 'b', 'c' overlap" in fork(40).warnings[0]

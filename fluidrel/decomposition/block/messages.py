@@ -30,7 +30,8 @@ TO = 6  # TO + condition: × the rate into that condition.
 
 _POOLED = 1e-9  # Below the iteration's tolerance, so that it changes no figure.
 _UNSEEN = 1e-40  # Only keeps a division from being 0 / 0.
-_SELDOM = 1e-4  # Stops per typical stop's time. Fewer than this cost no output worth the name.
+_SELDOM = 3e-3  # Stops per typical stop's time. Fewer than this cost next to no output.
+_ENDLESS = 100.0  # Horizons. Of longer stops u says too little to give a row more than its usual share of them.
 _LEAST_SHARE = 1e-6  # Of its usual share. Each length of stop can begin in every situation.
 _LEAK = 1e-13  # Stops per typical stop's time: too few to cost anything, and well above rounding.
 
@@ -118,8 +119,10 @@ def long_share(row: Floats, lengths: tuple[float, float, float], usual: tuple[fl
     """
     (short, long, share), (beginning, onset) = lengths, usual
     gap = (short - long) / ((short + 1 / horizon) * (long + 1 / horizon))  # Between the two lengths' u.
-    own = share + (row[ONSET] / row[TO + STOPPED] - onset) / (gap + 1e-9 * onset) / (1 + beginning / _SELDOM)
-    return min(max(own, _LEAST_SHARE * share), 1 - _LEAST_SHARE * (1 - share))
+    more = (row[ONSET] / row[TO + STOPPED] - onset) / (gap + 1e-9 * onset) * max(1 - beginning / _SELDOM, 0.0) ** 2
+    if more > 0:
+        more *= long / (long + 1 / (_ENDLESS * horizon))
+    return min(max(share + more, _LEAST_SHARE * share), 1 - _LEAST_SHARE * (1 - share))
 
 
 @leaf

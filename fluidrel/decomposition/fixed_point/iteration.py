@@ -8,7 +8,8 @@ Nearly every line converges within ten sweeps under Anderson acceleration. When 
 - If nothing helps, some change is too slow to be accelerated, and plain sweeps start afresh and take their time.
 
 Between like bottlenecks, huge buffers may never decide whether to be full or empty, though every flow stands still.
-That too is an answer; the fixed point names those buffers, for the caller to warn of.
+That too is an answer; the fixed point names those buffers, for the caller to warn of. Acceleration is left off while
+levels swing in that way, since it would mix the swings into flows that are already right.
 """
 
 import math
@@ -34,6 +35,7 @@ _SHORT = 50  # Buffers. In a longer line the border between full and empty buffe
 _ROUNDS, _RESTARTS = 12, 3  # Enough for all but one in 3,000 of `benchmarks.convergence`'s lines.
 _LEAST_GAIN = 1 / 8
 _FIRST_BLUR, _MOST_BLUR = 0.002, 0.03
+_SWING = 0.1  # A change this large is a buffer going from one end toward the other.
 _STEADY = 0.002  # Flows stand still if a sweep changes none by more, and buffers disagree on none by more.
 
 
@@ -41,10 +43,13 @@ class _Iteration:
     def __init__(self, exchange: Exchange, aim: float, wait: Wait) -> None:
         self.exchange, self.aim, self.wait = exchange, aim, wait
         self.gain, self.blur, self.residual = 1.0, 0.0, math.inf
+        self.swings = 0  # The sweeps in a row that have swung levels while all buffers agreed on every flow.
 
     def sweep(self) -> np.ndarray:
         step = self.exchange.sweep(self.gain * self.aim / 4, self.gain)
         self.residual = float(np.abs(step).max()) / self.gain
+        only_levels = self.residual > _SWING and np.ptp(self.exchange.usage(), axis=0).max() < ACCEPTABLE
+        self.swings = self.swings + 1 if only_levels else 0
         self.wait.tell(math.log(min(self.residual, 1) + self.aim) / math.log(self.aim))
         return step
 
@@ -61,7 +66,7 @@ class _Iteration:
                 restless = sorted(set(exchange.network.buffer[moving].tolist()))
                 arrays = exchange.messages.copy(), exchange.figures.copy()
                 return FixedPoint(*arrays, exchange.sweeps, self.residual, smooth, restless)
-            if accelerate:
+            if accelerate and not self.swings:
                 exchange.shift(anderson.correction(exchange.messages, step))
 
     def diagnose(self) -> tuple[bool, bool]:
@@ -79,7 +84,7 @@ class _Iteration:
             point = self.settle(patience + 3 * round_, accelerate=True)
             if point.residual > self.aim:  # Near a corner, acceleration can stall where plain sweeps do not.
                 point = min(point, self.settle(patience + 3 * round_, False), key=lambda found: found.residual)
-            if point.residual <= max(self.aim, ACCEPTABLE):
+            if point.residual <= max(self.aim, ACCEPTABLE) or self.swings > 2 * _PATIENCE:
                 return point._replace(sweeps=self.exchange.sweeps)
             creeping, steady = self.diagnose()
             if creeping and restarts < _RESTARTS:
