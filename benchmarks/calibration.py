@@ -1,10 +1,11 @@
 """Calibrates the constants of fluidrel/decomposition/tuning.py on generated lines, and prints them.
 
-    python -m benchmarks.calibration [--steps N] [--group NAME]
+    python -m benchmarks.calibration [--steps N] [--group NAME] [--signs NAME]
 
 Each group of the method's constants comes from N steps of Gauss-Newton on the errors, from their present values. The
-weights of `uncertainty` then come from a quantile regression. All seeds are 100 or more; `benchmarks.accuracy` judges
-the outcome on seeds below that. The first run simulates for about an hour.
+weights of `uncertainty` then come from a quantile regression, in stages. With --signs, only that stage is
+fitted. All seeds are 100 or more; `benchmarks.accuracy` judges the outcome on seeds below that. The first run
+simulates for about an hour.
 """
 
 import argparse
@@ -16,15 +17,17 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import fluidrel as fr
-from benchmarks.features import PARTS, RESOURCES, feature_line, precision_for, shop
+from benchmarks.features import PARTS, RESOURCES, feature_line, precision_for, shop, unlike_shop
 from benchmarks.lines import FAMILIES, SIZES, awkward_line, awkward_plant, family_line
+from benchmarks.mixed import mixed_flow, mixed_line
 from benchmarks.plants import PLANTS, plant_line
 from benchmarks.truth import simulated
+from fluidrel.decomposition.figures.checked_range import beyond_range
 from fluidrel.decomposition.figures.devices import device_shares
-from fluidrel.decomposition.figures.uncertainty import signs_of_error
+from fluidrel.decomposition.figures.uncertainty import shop_signs, signs_of_error
 from fluidrel.decomposition.shared.shop import approximate_shop
 from fluidrel.decomposition.solved import Solved
-from fluidrel.decomposition.tuning import CALIBRATED, SHOP_BASE, SIGN_WEIGHTS
+from fluidrel.decomposition.tuning import CALIBRATED, SIGN_WEIGHTS
 
 # These are over all lines together, so that the 0.95 that is promised holds for most kinds on their own. A fit at one
 # of them rests on a few lines, and their mean is steadier.
@@ -34,11 +37,22 @@ _DAMPING = 10.0  # Holds a constant that hardly matters where it is.
 
 
 GROUPS = {  # Each is fitted on its own lines, with those before it held.
-    "flow": "margin_of_capacity margin_of_stop match refill refill_idle horizon stretch_from stretch",
-    "parts": "pause pause_power pause_shrink cycle_match overshoot overshoot_skew pause_room place place_fade bank "
-    "bank_spread mingling discount",
-    "crews": "thinning wait_cost overlap outlasting",
-    "pallets": "gathering nearness evenness outside pooling pooling_parts varying long_loop",
+    "flow": "margin_of_capacity margin_of_stop match refill refill_idle stretch_from stretch",
+    "parts": "pause pause_power pause_shrink overshoot overshoot_skew place place_fade bank discount",
+    "crews": "thinning outlasting",
+    "pallets": "gathering nearness evenness pooling pooling_parts varying long_loop",
+}
+
+
+STAGES = {  # Each stage's weights are fitted on its own lines, to the errors that the stages before it leave.
+    "flow": "base length down scales steady slowed",
+    "mixed_flow": "states",
+    "shared": "waits pallets",
+    "parts": "parts",
+    "pallets_for_parts": "pallets_for_parts few_pallets pace",
+    "beyond": "beyond_parts beyond_banks beyond_bounds",
+    "shop": "shop_base shop",
+    "unlike_shop": "shop_beyond",
 }
 
 
@@ -102,10 +116,17 @@ def fit_constants(cases, group, steps):
 
 
 def _signs_and_error(line, truth, constants):
+    """The line's signs of error and its error, or None if the decomposition refuses it."""
     CALIBRATED.update(constants)
-    solved = Solved(line)
-    signs = signs_of_error(solved.outline, solved.point, device_shares(solved.outline, solved.point))
-    return signs, abs(solved.capability / truth - 1)
+    is_beyond = bool(beyond_range(line))
+    if not line.buffers:
+        capability = approximate_shop(line, alone := fr.solve(line.replace(crews=()))).capability
+        return shop_signs(1 - capability / alone.capability, is_beyond), abs(capability / truth - 1)
+    with suppress(fr.SolverError):
+        solved = Solved(line)
+        signs = signs_of_error(solved.outline, solved.point, device_shares(solved.outline, solved.point), is_beyond)
+        return signs, abs(solved.capability / truth - 1)
+    return None
 
 
 def fit_weights(signs, errors, names):
@@ -117,27 +138,33 @@ def fit_weights(signs, errors, names):
     return {name: float(f"{weight:.2g}") for name, weight in zip(names, np.mean(fits, axis=0), strict=True)}
 
 
-def sign_weights(cases):
-    """For a plain flow, one with crews or pallets, parts, and those with pallets; each on what the last leaves."""
-    weights = {}
-    for stage, names in enumerate(np.split(np.array(list(SIGN_WEIGHTS), object), [6, 8, 9])):
-        found = Parallel(-1)(
-            delayed(_signs_and_error)(line, truth, CALIBRATED)
-            for line, truth, _ in cases
-            if (2 + bool(line.pallets) if line.material == "parts" else group_of(line) != "flow") == stage
-        )
-        errors = [error - sum(weight * signs[name] for name, weight in weights.items()) for signs, error in found]
-        weights |= fit_weights([signs for signs, _ in found], errors, names)
-    return weights
+def stage_of(line):
+    if line.material == "parts":
+        return "pallets_for_parts" if line.pallets else "parts"
+    return "flow" if group_of(line) == "flow" else "shared"
 
 
-def shop_weight():
-    signs, errors = [], []
-    for line in map(shop, range(100, 160)):
-        capability = approximate_shop(line, alone := fr.solve(line.replace(crews=()))).capability
-        signs.append({"lost": 1 - capability / alone.capability})
-        errors.append(abs(capability / simulated(line, 0.001)["capability"] - 1) - SHOP_BASE)
-    return fit_weights(signs, errors, ["lost"])["lost"]
+def stage_lines(stage):
+    """The lines of a stage, each with the precision to simulate it to."""
+    if stage == "mixed_flow":
+        return [(line, 0.002) for line in map(mixed_flow, range(1000, 1800)) if len(line.buffers) > 1]
+    if stage == "beyond":
+        return [(line, 0.005) for line in map(mixed_line, range(1000, 1500)) if line.buffers and beyond_range(line)]
+    if stage == "shop":
+        return [(shop(seed), 0.002) for seed in range(100, 160)]
+    if stage == "unlike_shop":
+        return [(unlike_shop(seed), 0.004) for seed in range(100, 200)]
+    return [(line, precision) for line, precision, _ in lines() if stage_of(line) == stage and len(line.buffers) > 1]
+
+
+def sign_weights(stage):
+    """The weights of this stage's signs, with those of the stages before it as they are."""
+    truths = [(line, simulated(line, precision)) for line, precision in stage_lines(stage)]
+    tasks = (delayed(_signs_and_error)(line, truth["capability"], CALIBRATED) for line, truth in truths if truth)
+    found, before = list(filter(None, Parallel(-1)(tasks))), list(STAGES)[: list(STAGES).index(stage)]
+    held = [name for earlier in before for name in STAGES[earlier].split()]
+    errors = [error - sum(SIGN_WEIGHTS[name] * signs.get(name, 0.0) for name in held) for signs, error in found]
+    return fit_weights([signs for signs, _ in found], errors, STAGES[stage].split())
 
 
 def baseline_bound(cases, method):
@@ -158,13 +185,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--steps", type=int, default=2)
     parser.add_argument("--group", action="append", choices=GROUPS, help="only this; may be repeated")
-    asked, cases = parser.parse_args(), simulated_cases()
-    for group in asked.group or GROUPS:
-        CALIBRATED.update(fit_constants(cases, group, asked.steps))
-    print(f"{len(cases)} lines\nCALIBRATED = {CALIBRATED}")
-    print(f"SIGN_WEIGHTS = {sign_weights(cases)}\nSHOP_WEIGHT = {shop_weight()}", flush=True)
-    for method in ("triplet", "ddx"):
-        print(f"the uncertainty of {method}: {baseline_bound(cases, method):.2g}")
+    parser.add_argument("--signs", action="append", choices=STAGES, help="only these weights; may be repeated")
+    asked = parser.parse_args()
+    if not asked.signs:
+        cases = simulated_cases()
+        for group in asked.group or GROUPS:
+            CALIBRATED.update(fit_constants(cases, group, asked.steps))
+        print(f"{len(cases)} lines\nCALIBRATED = {CALIBRATED}")
+        for method in ("triplet", "ddx"):
+            print(f"the uncertainty of {method}: {baseline_bound(cases, method):.2g}")
+    for stage in asked.signs or STAGES:
+        SIGN_WEIGHTS.update(sign_weights(stage))
+    print(f"SIGN_WEIGHTS = {SIGN_WEIGHTS}")
 
 
 if __name__ == "__main__":

@@ -62,6 +62,20 @@ def shop(seed):
     return fr.parse({"name": f"shop-{count}-{seed}", "devices": devices, "crews": [crew]})
 
 
+def unlike_shop(seed):
+    """A shop whose repairs last from seconds to an hour, and whose crew may have far more work than it can do."""
+    rng = np.random.default_rng([9, seed])
+    count = int(rng.integers(2, 14))
+    size, load, devices = int(rng.integers(1, min(4, count))), spread(rng, 0.3, 2.5), []
+    for k in range(count):
+        mttr, rate = spread(rng, 0.2, 60), spread(rng, 0.3, 3)
+        mtbf = mttr * count / size / load * spread(rng, 0.4, 2.5)
+        downtime = {"dist": "gamma", "mean": mttr, "cv": float(rng.choice([1, spread(rng, 0.2, 2.5)]))}
+        devices.append({"name": f"M{k}", "rate": rate, "mtbf": mtbf, "downtime": downtime})
+    crew = {"name": "crew", "size": size, "devices": [device["name"] for device in devices]}
+    return fr.parse({"name": f"unlike-shop-{count}-{seed}", "devices": devices, "crews": [crew]})
+
+
 def precision_for(line):
     """What to simulate it to. Parts that also fail take the longest."""
     return 0.003 if line.material == "parts" and any(device.modes for device in line.devices) else 0.002

@@ -126,7 +126,7 @@ def test_exponential_machines_with_pallets_are_a_closed_network(count):
         flow = k / (means * (1 + queues)).sum()
         queues = flow * means * (1 + queues)
     line = exponential(*means, capacity=9, pallets=[fr.Pallets(name="p", count=count, load="M1", unload="M4")])
-    simulated, solved = fr.simulate(line, 0.003, 1), fr.solve(line)
+    simulated, solved = fr.simulate(line, 0.003, 1), fr.solve(line, "decomposition")
     assert agrees(simulated, "capability", flow)
     assert agrees(simulated.buffers["B2"], "mean_level", queues[2] - flow * means[2])
     assert solved.capability == approx(flow, rel=solved.uncertainty if count > 1 else 1e-3)
@@ -137,11 +137,12 @@ def test_fixed_cycles_without_failures():
     line = fr.Line.series(
         devices[0], fr.Buffer(capacity=2), devices[1], fr.Buffer(capacity=0), devices[2], material="parts"
     )
-    for result in fr.simulate(line, 0.001, 1), fr.solve(line):
+    for result in fr.simulate(line, 0.001, 1), fr.solve(line, "decomposition"):
         assert (result.capability, result.lead_time) == approx((1 / 3, 6), rel=2e-3)
     assert set(fr.simulate(line, seed=1).lead_time_percentiles.values()) == {6}
     few = line.replace(pallets=[fr.Pallets(name="p", count=1, load="A", unload="C")])
-    assert (fr.simulate(few, 0.001, 1).capability, fr.solve(few).capability) == approx((1 / 6, 1 / 6), rel=2e-3)
+    for result in fr.simulate(few, 0.001, 1), fr.solve(few, "decomposition"):
+        assert result.capability == approx(1 / 6, rel=2e-3)
 
 
 def test_the_percentiles_of_lead_time_are_those_of_a_lone_machines_cycle():
@@ -202,7 +203,8 @@ def test_accuracy_and_its_bound(name, mean, family_mean, worst):
         result = fr.solve(line, "decomposition")
         errors.setdefault(case["family"], []).append(error := abs(result.capability / expected["capability"] - 1))
         covered.append(error <= result.uncertainty + result.exact * 0.01)  # Then the error is the reference's own.
-        assert result.work_in_process == approx(expected.get("work_in_process", result.work_in_process), rel=0.15)
+        if name != "published_parts":  # Their sources give no work in process.
+            assert result.work_in_process == approx(expected["work_in_process"], rel=0.15)
     every = [error for family in errors.values() for error in family]
     assert statistics.fmean(every) < mean
     assert max(map(statistics.fmean, errors.values())) < family_mean
@@ -218,6 +220,19 @@ def test_the_decomposition_conserves_material_and_time(line):
     assert all(0 <= result.pallets[pallets.name].mean_free <= pallets.count for pallets in line.pallets)
 
 
+@pytest.mark.parametrize("family", [*PARTS, "pallets_for_parts", "everything"])
+@pytest.mark.parametrize("vast", [1, 3])
+def test_vast_buffers_of_parts_are_as_good_as_very_large_ones(family, vast):
+    line = feature_line(family, 4, 1)
+
+    def solved(capacity):
+        buffers = [b.replace(capacity=capacity) if k < vast else b for k, b in enumerate(line.buffers)]
+        assert_balanced(changed := line.replace(buffers=buffers), result := fr.solve(changed, "decomposition"))
+        return result.capability
+
+    assert [solved(capacity) for capacity in (1e18, 1e40, 1e100)] == approx([solved(1e9)] * 3, rel=1e-3)
+
+
 @pytest.mark.parametrize("cv", [None, 1])
 def test_many_tiny_parts_tend_to_a_flow(cv):
     flow = series((1, 100, 10), (1.1, 80, 6), (0.95, 150, 12), (1.05, 60, 5), capacity=10)
@@ -229,7 +244,7 @@ def test_many_tiny_parts_tend_to_a_flow(cv):
         parts = fr.Line(
             devices=devices, buffers=[b.replace(capacity=10 * count) for b in flow.buffers], material="parts"
         )
-        return abs(fr.solve(parts).capability / count / fr.solve(flow).capability - 1)
+        return abs(fr.solve(parts, "decomposition").capability / count / fr.solve(flow, "decomposition").capability - 1)
 
     assert error(1000) < 0.003
     assert error(10**6) < 0.003
@@ -268,6 +283,7 @@ def test_whole_places_match_a_search_of_them_all():
     variants = (
         line.replace(buffers=[b.replace(capacity=c) for b, c in zip(line.buffers, row, strict=True)]) for row in sizes
     )
-    assert fr.optimize(line, 7).capability == approx(max(fr.solve(each).capability for each in variants), rel=1e-6)
+    made = {tuple(b.capacity for b in each.buffers): fr.solve(each, "decomposition").capability for each in variants}
+    assert made[tuple(fr.optimize(line, 7).capacities.values())] == approx(max(made.values()), rel=1e-6)
     pair = exponential(1, 1)  # With n places it makes (n + 2) / (n + 3).
     assert fr.optimize(pair, target_capability=0.895).capacities == {"B1": math.ceil(1 / 0.105 - 3)}

@@ -10,11 +10,13 @@ from pytest import approx
 
 import fluidrel as fr
 from benchmarks.features import feature_line, shop
+from fluidrel.decomposition.shared.shop import approximate_shop
 from fluidrel.model.parameters import parameters
-from tests.cases import MODELS
+from tests.cases import MODELS, cases
 from tests.strategies import assert_balanced, one_buffer_lines, series, spread
 
 CELL, CONWIP = (fr.load(MODELS / f"{name}.json") for name in ("welding_cell", "conwip"))
+THREE = series((1, 60, 6), (1.1, 50, 5), (1.05, 80, 9))
 
 
 def with_crew(line, size=1):
@@ -51,9 +53,52 @@ def test_a_shop_without_a_crew_adds_up_its_machines_whatever_their_laws():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_shop_of_many_unlike_machines_is_within_its_bound(seed):
-    result = fr.solve(line := shop(seed))
-    assert result.method == "decomposition"
+    result = fr.solve(line := shop(seed), "decomposition")
+    assert not result.exact
     assert result.capability == approx(fr.simulate(line, 0.002, 1).capability, rel=result.uncertainty + 0.002)
+
+
+@pytest.mark.parametrize("short", [0.01, 0.1, 1, 10])
+def test_a_machine_with_brief_stops_waits_only_once_for_each_long_repair(short):
+    devices = [fr.Device(name="A", rate=1, mtbf=10 * short, mttr=short), fr.Device(name="B", rate=1, mtbf=100, mttr=30)]
+    line = with_crew(fr.Line.series(devices))
+    found, exact = approximate_shop(line, fr.solve(line.replace(crews=()))), fr.solve(line, "exact")
+    for name in "AB":
+        assert found.devices[name].throughput == approx(exact.devices[name].throughput, rel=0.03)
+
+
+@pytest.mark.parametrize("name", ["crew_with_unlike_repairs", "shop_with_unlike_repairs", "crew_on_rigid_links"])
+def test_waits_for_unlike_repairs_and_in_a_rigid_line_that_wears_by_time(name):
+    (case,) = (case for case in cases("traps") if case["name"] == name)
+    found = fr.solve(fr.parse(case["model"]), "decomposition")
+    assert found.capability == approx(case["expected"]["capability"], rel=0.04)
+
+
+def with_states_and_an_ample_crew(line):
+    """The line with one more machine in its first station, which has states and two repairers of its own."""
+    moves = [{"source": "good", "target": "down", "rate": 0.01}, {"source": "down", "target": "good", "rate": 0.1}]
+    extra, first = fr.Device(name="S", states={"good": 0.2, "down": 0}, transitions=moves), line.devices[0].name
+    buffers = [b.replace(upstream=[*b.upstream, "S"]) if first in b.upstream else b for b in line.buffers]
+    crews = [*line.crews, fr.Crew(name="ample", size=2, devices=["S"])]
+    return line.replace(devices=[*line.devices, extra], buffers=buffers, crews=crews)
+
+
+@pytest.mark.parametrize(
+    "line", [THREE, with_crew(THREE), with_pallets(THREE, (8, 0, 2)), shop(0)], ids=["flow", "crew", "pallets", "shop"]
+)
+def test_a_crew_that_is_never_short_may_serve_a_device_with_states(line):
+    served = with_states_and_an_ample_crew(line)
+    found, alone = (fr.solve(each, "decomposition") for each in (served, served.replace(crews=line.crews)))
+    assert (found.capability, found.availability) == approx((alone.capability, alone.availability))
+    assert (found.crews["ample"].busy, found.crews["ample"].mean_wait) == approx((found.devices["S"].down / 2, 0))
+
+
+def test_the_design_tools_take_a_device_with_states_and_an_ample_crew():
+    served = with_states_and_an_ample_crew(THREE)
+    alone = served.replace(crews=())
+    assert fr.optimize(served, 30).capacities == approx(fr.optimize(alone, 30).capacities)
+    found, expected = (fr.sensitivity(line).parameters["B1.capacity"].derivative for line in (served, alone))
+    assert found == approx(expected)
 
 
 def test_the_graph_shows_who_waits():
@@ -83,8 +128,8 @@ def test_a_crew_as_large_as_its_devices_and_more_pallets_than_places_change_noth
     machines = sum(device.count for device in line.devices)
     places = math.ceil(sum(buffer.capacity for buffer in line.buffers)) + machines
     ample = with_pallets(with_crew(line, machines), (places, 0, -1))
-    result = fr.solve(ample)
-    assert result.capability == approx(fr.solve(line).capability, rel=1e-12)
+    result = fr.solve(ample, "decomposition")
+    assert result.capability == approx(fr.solve(line, "decomposition").capability, rel=1e-12)
     assert result.crews["crew"].mean_wait == 0
     assert result.pallets["p0"].mean_free == approx(places - result.work_in_process)
     assert fr.simulate(ample, 0.1, 1).capability == approx(fr.simulate(line, 0.1, 1).capability, rel=1e-9)
@@ -92,7 +137,7 @@ def test_a_crew_as_large_as_its_devices_and_more_pallets_than_places_change_noth
 
 def test_nobody_waits_in_a_rigid_line():
     line = series((1, 30, 10), (1, 20, 5), (1, 50, 8), capacity=0)
-    assert fr.solve(with_crew(line)).capability == approx(fr.solve(line).capability, rel=1e-4)
+    assert fr.solve(with_crew(line), "decomposition").capability == approx(fr.solve(line).capability, rel=1e-4)
     assert fr.simulate(with_crew(line), seed=1).crews["crew"].mean_wait == 0
 
 
@@ -102,7 +147,7 @@ def test_nobody_waits_in_a_rigid_line():
 def test_loops_that_follow_nest_or_overlap_keep_to_their_counts(loops):
     line = series((1.2, 60, 6), (1.1, 50, 5), (1.15, 80, 9), (1, 70, 6), (1.05, 90, 7))
     line = with_pallets(line.replace(devices=[device.replace(scrap=0.04) for device in line.devices]), *loops)
-    simulated, solved = fr.simulate(line, 0.002, 1), fr.solve(line)
+    simulated, solved = fr.simulate(line, 0.002, 1), fr.solve(line, "decomposition")
     assert_balanced(line, solved)
     assert all(
         0.3 < pallets.mean_free < count
@@ -126,7 +171,7 @@ def test_awkward_loops_with_scrap_come_to_an_end_and_keep_to_their_counts(seed):
         parts += [fr.Buffer(capacity=capacity, **breaks), fr.Device(name=f"M{k}", **keys, **stops)]
     loops = [(rng.choice([1, 2, 5, 7, 10, 12]), *sorted(rng.integers(size, size=2))) for _ in range(rng.integers(1, 4))]
     line = with_pallets(fr.Line.series(*parts[1:]), *loops)
-    assert_balanced(line, solved := fr.solve(line))
+    assert_balanced(line, solved := fr.solve(line, "decomposition"))
     for result in solved, fr.simulate(line, 0.05, 1, max_seconds=0.1):
         levels = [buffer.mean_level for buffer in result.buffers.values()]
         assert all(sum(levels[first:last]) <= count + 1e-6 for count, first, last in loops)

@@ -23,9 +23,22 @@ def unlike(count):
     return fr.Line.series(sides[0], fr.Buffer(capacity=10), sides[1])
 
 
+def decomposed(name):
+    return [(fr.solve(fr.parse(c["model"]), "decomposition"), c["expected"]["capability"]) for c in cases(name)]
+
+
+@pytest.mark.parametrize("name", ["traps", "unusual"])
+def test_on_misleading_lines_the_bound_mostly_holds_and_no_large_error_is_silent(name):
+    found = [(result, abs(result.capability / truth - 1)) for result, truth in decomposed(name)]
+    assert statistics.fmean(error <= result.uncertainty for result, error in found) >= 0.85
+    for result, error in found:
+        is_warned = any("use method 'auto' or 'simulation'" in warning for warning in result.warnings)
+        assert error <= max(0.02, 2 * result.uncertainty) or is_warned
+
+
 @pytest.mark.parametrize("name", ["simulated", "plants", "hard"])
 def test_the_bound_covers_the_reference_lines_and_is_narrow(name):
-    found = [(fr.solve(fr.parse(case["model"])), case["expected"]["capability"]) for case in cases(name)]
+    found = decomposed(name)
     assert statistics.fmean(abs(result.capability / truth - 1) <= result.uncertainty for result, truth in found) >= 0.9
     assert statistics.median(result.uncertainty for result, _ in found) <= 0.012
     assert max(len(result.warnings) for result, _ in found) <= 2

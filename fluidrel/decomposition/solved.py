@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fluidrel.decomposition.block.buffer import LEVEL, TIED
+from fluidrel.decomposition.figures.bounds import flow_limit
+from fluidrel.decomposition.figures.devices import device_shares
 from fluidrel.decomposition.figures.flows import capability, link_flows
 from fluidrel.decomposition.figures.result import line_result
 from fluidrel.decomposition.fixed_point.iteration import TOLERANCE
@@ -45,6 +47,8 @@ class Solved:
         self.outline, self.point, network = self.settled.outline, self.settled.point, self.settled.outline.network
         self.capability = float(capability(line.layout, *link_flows(network, self.point.messages)))
         self.levels: Floats = self.point.figures[:, LEVEL]
+        if is_shared(line):
+            self.capability *= flow_limit(line, device_shares(self.outline, self.point))
         if line.binding_loops:
             buffers = zip(self.result().buffers.values(), line.buffers, strict=True)
             self.levels = np.array([found.mean_level / (buffer.capacity or 1.0) for found, buffer in buffers])

@@ -12,8 +12,6 @@ CALIBRATED = {
     # An uptime refills what this many stops drain, plus what idleness of this share of the time lets it.
     "refill": 2.8,
     "refill_idle": 0.28,
-    # Stops are told apart best at the time that the buffers last, plus this many typical stops.
-    "horizon": 1.98,
     # Capacity counts for more in a line whose devices lose more than this share of their time, and by this much.
     "stretch_from": 0.0702,
     "stretch": 0.599,
@@ -22,27 +20,18 @@ CALIBRATED = {
     "pause_power": 0.766,
     # Pauses take this much off the stretch, for each share of time that they take.
     "pause_shrink": 0.333,
-    # A cycle's law is matched where the argument of its Laplace transform is this, over its buffers' places.
-    "cycle_match": 1.04,
-    # A buffer gains this share of a step's spread and of its variance, and loses this many pauses.
+    # A buffer gains this share of a step's spread and of its variance.
     "overshoot": 1.12,
     "overshoot_skew": 0.269,
-    "pause_room": 0.974,
     # It gains this many places between fixed cycles, which fade at this rate as the cv² grows.
     "place": 0.414,
     "place_fade": 22.3,
-    # It gains this many for parallel machines, and more if their cycles vary.
+    # It gains this many for parallel machines.
     "bank": 0.299,
-    "bank_spread": 0.992,
-    # Over a few parts, parallel machines look this much more like an exponential one.
-    "mingling": 0.402,
     # Each of its first few dozen places is worth this much less.
     "discount": 0.145,
     # For crews. Further machines are down together less often, by this power of the share that they outlast.
     "thinning": 0.593,
-    # A wait costs this much, times the share that the machine outlasts to this power.
-    "wait_cost": 0.982,
-    "overlap": 0.907,
     # The share that a machine outlasts counts to this power.
     "outlasting": 0.874,
     # For pallets. A station's weight falls by this power of its slack, over this many times the bottleneck's.
@@ -50,8 +39,6 @@ CALIBRATED = {
     "nearness": 0.407,
     # In a long loop, every station has this much weight at least.
     "evenness": 0.275,
-    # A station outside the loop passes on this share of its weight.
-    "outside": 0.299,
     # A buffer gets this much closer to what it would have with all the pallets.
     "pooling": 0.247,
     "pooling_parts": 0.148,
@@ -68,14 +55,18 @@ SIGN_WEIGHTS = {
     "scales": 0.024,
     "steady": 0.0074,
     "slowed": 0.016,
+    "states": 0.12,
     "waits": 0.065,
     "pallets": 0.026,
     "parts": 0.024,
     "pallets_for_parts": 0.044,
     "few_pallets": 0.11,
     "pace": 0.088,
+    "beyond_parts": 0.047,
+    "beyond_banks": 0.036,
+    "beyond_bounds": 2.0,
+    "shop_base": 0.0023,
+    "shop": 0.12,
+    "shop_beyond": 0.19,
 }
 """Of the signs of error in `figures/uncertainty.py`."""
-
-SHOP_BASE, SHOP_WEIGHT = 0.001, 0.11
-"""The uncertainty of a shop is the first, plus the second times the share of output that waiting costs."""

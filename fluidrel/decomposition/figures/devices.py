@@ -16,6 +16,11 @@ from fluidrel.model.line import Line
 from fluidrel.support.arrays import Floats
 
 
+def wears_by_time(line: Line) -> np.ndarray:
+    """For each device, whether it can fail while it is idle."""
+    return np.array([device.wear == "time" for device in line.devices])
+
+
 class Shares(NamedTuple):
     """The first four are for one machine of each device, and the next three for each station."""
 
@@ -28,11 +33,14 @@ class Shares(NamedTuple):
     idle: Floats  # The share of time in which none of its machines works.
     gaps: Floats  # For each link, how far its buffer is from its station's other buffers on the flow.
 
+    def worn(self, line: Line) -> Floats:
+        """The share of time for which each device's work runs its clock to failure."""
+        by_flow = [device.wear == "operation" for device in line.devices]
+        return np.where(by_flow, self.throughput / [device.top_rate for device in line.devices], self.working)
+
     def wear(self, line: Line) -> Floats:
         """How fast each device's clock to failure runs, as a mean over its uptime."""
-        up = np.maximum(1 - self.down, 1e-300)
-        by = {"operation": self.throughput / [d.top_rate for d in line.devices], "running": self.working, "time": up}
-        return np.array([by[device.wear][d] for d, device in enumerate(line.devices)]) / up
+        return np.where(wears_by_time(line), 1.0, self.worn(line) / np.maximum(1 - self.down, 1e-300))
 
 
 def _speed_at_work(device: Device) -> float:
@@ -54,12 +62,13 @@ def _starving(outline: Outline, messages: Floats) -> Floats:
     return np.bincount(network.station, causes * is_input) / np.bincount(network.station, causes)
 
 
-def device_shares(outline: Outline, point: FixedPoint) -> Shares:
-    """With flow conserved exactly."""
+def device_shares(outline: Outline, point: FixedPoint, limit: float = 1.0) -> Shares:
+    """Each device's shares of time, with flow conserved exactly, and all flows cut to the share `limit`."""
     line, layout, network = outline.line, outline.layout, outline.network
     messages = point.messages / point.messages[..., MASS].sum(axis=(1, 2, 3))[:, None, None, None, None]
     used = usage(network, messages)
     flows, going = balance(layout, flows_alone(network), used), np.arange(messages.shape[2]) != STOPPED
+    flows = flows._replace(scales=limit * flows.scales)
     moving = by_station(layout, messages[..., MASS] @ going @ going * (network.top > 0))
     sums, idle = by_station(layout, messages.sum(axis=(2, 3))), np.maximum(1 - flows.scales * moving.sum(axis=1), 0.0)
     found, starving = [(0.0,) * 4] * len(line.devices), _starving(outline, messages).tolist()
@@ -69,7 +78,7 @@ def device_shares(outline: Outline, point: FixedPoint) -> Shares:
         downs = (sums[j, :states, MASS] @ (1 - own.up)).tolist()
         for kind, throughput, working, down in zip(kinds, throughputs, workings, downs, strict=True):
             device, machines = line.devices[kind[0]], sum([line.devices[d].count for d in kind])
-            down = min(down * (1.0 if device.wear == "time" else scale), 1.0)
+            down = min(max(down, 0.0) * (1.0 if device.wear == "time" else scale), 1.0)
             throughput, working = throughput * scale / machines, working * scale
             if line.material == "parts":
                 working = throughput / _speed_at_work(device)

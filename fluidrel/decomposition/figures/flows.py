@@ -2,7 +2,8 @@
 
 Merging states costs a little consistency, so the buffers on a station's two sides see slightly different flows
 through it. Each station's flow is scaled so that every buffer gives out what it takes in. The scales are the least
-squares ones, and a station that is seldom held back, whose flow is known best, moves least.
+squares ones, and a station that is seldom held back, whose flow is known best, moves least. If a station would then
+make more than it can alone, all flows are cut until it does not.
 
 Arrays here may have further axes after those that are named, to treat many variants of a line at once.
 """
@@ -62,7 +63,8 @@ def balance(layout: Layout, alone: Floats, used_by_link: Floats) -> Flows:
     for (parent, children), (said, spread) in zip(buffers, reversed(implied), strict=True):
         for j, weight in children:
             mean[j] = mean[j] + weight * variance[j] / spread * (mean[parent] - said)
-    return Flows(used, np.array(mean))
+    scales = np.array(mean)
+    return Flows(used, scales / np.maximum((used * scales).max(axis=0), 1.0))
 
 
 def link_flows(network: Network, messages: Floats) -> Floats:

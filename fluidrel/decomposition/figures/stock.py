@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from fluidrel.decomposition.figures.bounds import least_inside
+from fluidrel.decomposition.figures.devices import Shares, wears_by_time
 from fluidrel.decomposition.fixed_point.exchange import FixedPoint
 from fluidrel.decomposition.network.inventory import OWN_ROOM, ROOM
 from fluidrel.decomposition.network.outline import Outline
+from fluidrel.model.line import Line
 from fluidrel.results.line import BufferResult
 from fluidrel.support.arrays import Floats
 
@@ -20,7 +23,23 @@ def _whole_places(level: Floats, empty: Floats, full: Floats, places: Floats) ->
     return empty + between * np.where(tilt > 0, near, far), full + between * np.where(tilt > 0, far, near)
 
 
-def buffer_figures(outline: Outline, point: FixedPoint, devices: Floats) -> tuple[list[BufferResult], list[float]]:
+def _fit_into_loops(line: Line, least: Floats, inside: Floats, levels: Floats, devices: Floats) -> None:
+    """Cut the stock in each loop to its pallets, in place: first the `levels`, and then the parts that wait `inside`
+    machines, down to the `least` there. A machine that thereby holds no part is starved, and not blocked."""
+    for count, loop in line.binding_loops:
+        buffers, own = list(loop.buffers), [d for j in loop.stations for d in line.layout.stations[j].devices]
+        excess, waiting = inside[own].sum() - count, np.maximum(inside - least, 0.0)[own]
+        if excess > 0:
+            cut = excess / max(waiting.sum(), excess)
+            inside[own] -= cut * waiting
+            devices[own, 2:4] += np.outer(cut * devices[own, 3], [1, -1])
+        if levels[buffers].sum() > (left := max(-excess, 0.0)):
+            levels[buffers] *= left / levels[buffers].sum()
+
+
+def buffer_figures(
+    outline: Outline, point: FixedPoint, shares: Shares, devices: Floats
+) -> tuple[list[BufferResult], list[float]]:
     """Each buffer's figures, and for parts the mean number in each device.
 
     `devices` has each one's throughput and its shares of time. Those of a station that loads pallets are amended: where
@@ -30,7 +49,7 @@ def buffer_figures(outline: Outline, point: FixedPoint, devices: Floats) -> tupl
     level, empty, full, down = np.minimum(point.figures[:, :4], 1).T
     capacity = np.array([buffer.capacity for buffer in line.buffers])
     kept = (sizes[:, ROOM] + 1e-300) / (sizes[:, OWN_ROOM] + 1e-300)
-    inside, fills = np.zeros(0), np.ones(len(capacity))
+    inside, fills = np.zeros(len(line.devices)), np.ones(len(capacity))
     for count, loop in line.binding_loops:
         room = capacity[list(loop.buffers)].sum()
         for step, j in enumerate(loop.stations[:-1] or loop.stations):
@@ -42,11 +61,9 @@ def buffer_figures(outline: Outline, point: FixedPoint, devices: Floats) -> tupl
             devices[list(stations[j].devices), 2:4] += np.outer(moved, [1, -1])
     if line.material == "parts":
         empty, full = _whole_places(level, empty, full, capacity * kept)
-        by_time = np.array([device.wear == "time" for device in line.devices])
-        starved = devices[:, 2] / np.where(by_time, np.maximum(1 - devices[:, 4], 1e-300), 1.0)
+        starved = devices[:, 2] / np.where(wears_by_time(line), np.maximum(1 - devices[:, 4], 1e-300), 1.0)
         inside = np.maximum(1 - starved, 0.0) * [device.count for device in line.devices]
     levels, full = level * capacity * kept, full * fills
-    for count, loop in line.binding_loops:
-        held = sum(inside[d] for j in loop.stations for d in stations[j].devices) if len(inside) else 0.0
-        levels[list(loop.buffers)] *= np.clip((count - held) / (levels[list(loop.buffers)].sum() + 1e-300), 0, 1)
+    if line.binding_loops:
+        _fit_into_loops(line, least_inside(line, shares), inside, levels, devices)
     return list(map(BufferResult, *np.array([levels, empty, full, down]).tolist())), inside.tolist()

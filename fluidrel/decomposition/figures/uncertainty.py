@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from fluidrel.decomposition.block.messages import MASS
+from fluidrel.decomposition.figures.bounds import flow_limit
 from fluidrel.decomposition.figures.devices import Shares
 from fluidrel.decomposition.fixed_point.exchange import FixedPoint
 from fluidrel.decomposition.network.arrays import SLOWED
@@ -29,8 +30,9 @@ def _steadiness(inventory: Inventory) -> float:
     return steady / (whole or 1.0)
 
 
-def signs_of_error(outline: Outline, point: FixedPoint, shares: Shares) -> dict[str, float]:
-    """By the names of SIGN_WEIGHTS."""
+def signs_of_error(outline: Outline, point: FixedPoint, shares: Shares, is_beyond: bool) -> dict[str, float]:
+    """The signs of a line with buffers, by their names in SIGN_WEIGHTS. `is_beyond` says whether it lies outside the
+    range that was checked."""
     scales, inventory, is_parts = outline.scales, outline.inventory, outline.line.material == "parts"
     # What the busiest station loses to the rest of the line is all that the method can get wrong...
     lost = max(1 - float(shares.used.max()), 0.0)
@@ -41,22 +43,35 @@ def signs_of_error(outline: Outline, point: FixedPoint, shares: Shares) -> dict[
     cut = lost * max(1 - rooms[ROOM] / rooms[OWN_ROOM], 0.0)
     calls = [sum(odds / length for odds, length in stops) for stops in inventory.stops]
     scarce = max((len(loop.stations) / count for count, loop in outline.line.binding_loops), default=0.0)
+    with_states = sum(device.states is not None for device in inventory.devices) / len(inventory.devices)
+    masses, rigid = point.messages[..., MASS], scales.stop / (scales.stop + inventory.covers())
+    slowed = masses[:, :, :, SLOWED:].sum(axis=(1, 2, 3))
     return {
         "base": 1.0,
         "length": math.sqrt(exposed * math.log(len(shares.used))),
         "down": exposed * scales.loss,
         "scales": exposed * float(np.log(lengths or [1.0]).std()),
         "steady": math.sqrt(exposed * _steadiness(inventory)),
-        "slowed": lost * float(point.messages[..., MASS][:, :, :, SLOWED:].sum()) / len(point.messages),
+        "slowed": lost * float(slowed.mean()),
+        "states": math.sqrt(with_states) * float((slowed * rigid[outline.network.buffer]).mean()),
         "parts": is_parts * lost / (lost + _SLIGHT),
         "waits": math.sqrt(outline.demands.waits[:, 0] @ calls / len(calls)),
         "pallets": math.sqrt(cut),
         "pallets_for_parts": float(cut) * is_parts,
         "few_pallets": is_parts * min(scarce, 1.0) * math.sqrt(cut),
         "pace": 1 - float(min(inventory.paces.values(), default=1.0)),
+        "beyond_parts": is_beyond * is_parts * math.sqrt(lost),
+        "beyond_banks": is_beyond * math.log(max([cycles.machines for cycles in inventory.cycles], default=1)),
+        "beyond_bounds": is_beyond * (1 - flow_limit(outline.line, shares)),
     }
 
 
+def shop_signs(lost: float, is_beyond: bool) -> dict[str, float]:
+    """The signs of a shop that loses this share of its output by waiting for crews."""
+    lost = max(lost, 0.0)
+    return {"shop_base": 1.0, "shop": lost, "shop_beyond": is_beyond * math.sqrt(lost)}
+
+
 def uncertainty(signs: dict[str, float]) -> float:
-    """The bound."""
-    return min(sum(weight * signs[name] for name, weight in SIGN_WEIGHTS.items()), 1.0)
+    """The bound on the relative error in capability that these signs give."""
+    return min(sum(SIGN_WEIGHTS[name] * sign for name, sign in signs.items()), 1.0)

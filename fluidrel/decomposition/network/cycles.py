@@ -25,6 +25,7 @@ from fluidrel.model.laws import Deterministic, Gamma, Law
 from fluidrel.model.layout import Station
 
 _MANY = 100  # Places. Past this, pauses get rarer and longer, so that many tiny parts become the plain flow.
+_SLOWEST = 1e-6  # On slower scales than this, only a law's variance is felt, and its transform loses digits.
 _FEW = 30  # Parts. With many more in a buffer, a place is worth as much as in a flow.
 
 
@@ -52,7 +53,7 @@ class Cycles(NamedTuple):
 def _felt_variance(law: Law, rate: float) -> float:
     """The law's cv², by how it compares with a gamma law of that cv when both are seen on the scale 1 / rate."""
     variance = law.moments()[1] - 1
-    if variance < 1e-6 or isinstance(law, Gamma):
+    if variance < 1e-6 or isinstance(law, Gamma) or rate < _SLOWEST:
         return variance * (variance >= 1e-6)
     laws = law, Gamma(mean=1, cv=min(math.sqrt(variance), 100)), Deterministic(mean=1)
     own, gamma, fixed = (float(apparent_mean(each, np.array([rate]))[0]) for each in laws)
@@ -70,14 +71,11 @@ def station_cycles(station: Station, devices: Sequence[Device], buffers: Sequenc
     thinning = bool(station.outputs) / (1 + bool(station.inputs))
     rates = [device.count * device.top_rate for device in members]
     variances = [
-        (_felt_variance(d.cycle_law, CALIBRATED["cycle_match"] / usual) if d.has_random_cycle else 0.0)
-        + thinning * d.scrap / (1 - d.scrap)
+        (_felt_variance(d.cycle_law, 1 / usual) if d.has_random_cycle else 0.0) + thinning * d.scrap / (1 - d.scrap)
         for d in members
     ]
     mean = sum(share * variance for share, variance in zip(rates, variances, strict=True)) / sum(rates)
-    machines = sum(device.count for device in members)
-    mingled = mean ** (1 / (1 + CALIBRATED["mingling"] * (machines - 1) / usual))
-    return Cycles(1 / sum(rates), mingled, machines, usual)
+    return Cycles(1 / sum(rates), mean, sum(device.count for device in members), usual)
 
 
 def extra_time(sides: Sequence[Sequence[Cycles]]) -> float:
@@ -90,16 +88,12 @@ def extra_time(sides: Sequence[Sequence[Cycles]]) -> float:
         variance, spread, beats = variance + own * beat, spread + own * beat**2, beats + beat
         paused.append(sum(each.paused / each.beat for each in side) * beat)
         # Parallel machines hold parts for the buffer, and can do without some of them for a moment.
-        spare += (
-            (math.sqrt(sum(each.machines for each in side)) - 1)
-            * beat
-            * (1 + CALIBRATED["bank_spread"] * math.sqrt(own))
-        )
+        spare += (math.sqrt(sum(each.machines for each in side)) - 1) * beat
     # A walk that is held between two ends acts as if each lay further out, by a share of its step.
     overshoot = CALIBRATED["overshoot"] * math.sqrt(spread) + CALIBRATED["overshoot_skew"] * variance
     # Without a buffer, the flow loses the larger of the two shares.
     rigid = sum(share**5 for share in paused) / (sum(share**4 for share in paused) or 1.0)
-    own = CALIBRATED["pause_room"] * variance / (2 * rigid) if rigid else 0.0
+    own = variance / (2 * rigid) if rigid else 0.0
     place = CALIBRATED["place"] * beats / 2 / (1 + CALIBRATED["place_fade"] * variance / beats)
     return overshoot - own + CALIBRATED["bank"] * spare + place
 

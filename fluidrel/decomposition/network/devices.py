@@ -28,7 +28,7 @@ def plain_stops(device: Device) -> list[Stop]:
 
 def horizon(scales: Scales) -> float:
     """Stops are told apart best at lengths near this."""
-    return scales.cover + CALIBRATED["horizon"] * scales.stop
+    return scales.cover + scales.stop
 
 
 def small_chain(device: Device, plain: list[Stop], covers: Floats, scales: Scales, alone: bool, wait: Floats) -> Chain:

@@ -15,25 +15,30 @@ from collections.abc import Sequence
 import numpy as np
 
 from fluidrel.decomposition.network.cycles import Cycles, extra_time
-from fluidrel.decomposition.network.walks import outward
 from fluidrel.decomposition.tuning import CALIBRATED
-from fluidrel.model.layout import Layout, Loop
+from fluidrel.model.layout import Loop
 from fluidrel.model.line import Line
 from fluidrel.support.arrays import Floats
 
 
-def _weights_within(layout: Layout, loop: Loop, cycles: Sequence[Cycles], weights: Floats) -> Floats:
-    """Stations outside the loop count, less with each step away, for the one at which they join it."""
-    station = [j for j, each in enumerate(layout.stations) for _ in each.inputs + each.outputs]
-    gathered = weights.copy()
-    for link, same, far in reversed(outward(layout, loop.stations[0])):
-        for j in (station[k] for k in same + far if station[k] not in loop.stations):
-            gathered[station[link]] += CALIBRATED["outside"] * gathered[j]
-    within = gathered[list(loop.stations)] / gathered[list(loop.stations)].max()
+def _weights_within(loop: Loop, cycles: Sequence[Cycles], weights: Floats) -> Floats:
+    """The share of each of the loop's stations in deciding where its pallets gather."""
+    within = weights[list(loop.stations)] + 1e-300
+    within /= within.max()
     within += CALIBRATED["evenness"] * (1 - 2 / max(len(within), 2))
     if cycles:  # It is the stations whose cycles vary that need room around them.
         within *= [1 + CALIBRATED["varying"] * cycles[j].variance for j in loop.stations]
     return within / within.sum()
+
+
+def _for_each_loaded(line: Line, loop: Loop, cycles: Sequence[Cycles]) -> list[Cycles]:
+    """The loop's stations, with their times for each part that is loaded. Scrap frees its pallet at once."""
+    found, reaching = [], 1.0
+    for j in loop.stations:
+        found.append(cycles[j]._replace(beat=cycles[j].beat * reaching))
+        devices = [line.devices[d] for d in line.layout.stations[j].devices]
+        reaching *= cycles[j].beat * sum(device.count * device.top_rate * (1 - device.scrap) for device in devices)
+    return found
 
 
 def _spare_pallets(count: int, cycles: Sequence[Cycles]) -> tuple[float, float]:
@@ -86,15 +91,15 @@ def share_room(line: Line, cycles: Sequence[Cycles], weights: Floats, rooms: Flo
     for count, loop in sorted(line.binding_loops, key=lambda each: len(each[1].stations)):
         spare, buffers, first = float(count), list(loop.buffers), loop.stations[0]
         if cycles:
-            within = [cycles[j] for j in loop.stations]
+            within = _for_each_loaded(line, loop, cycles)
             spare, slowest = _spare_pallets(count, within)
             if slowest > (own_time := within[0].beat * (1 - within[0].paused)):
                 paces[first] = min(own_time / slowest, paces.get(first, 1.0))
-        ends = np.append(0.0, rooms[buffers].cumsum())
-        between = np.maximum(ends[None, :-1] - ends[:, None], ends[:, None] - ends[None, 1:])
-        shares = _weights_within(line.layout, loop, cycles, weights)
-        kept = shares @ np.clip(spare - between, 0.0, rooms[buffers])
         whole = np.minimum(spare, rooms[buffers]) + 1e-300
+        ends = np.append(0.0, whole.cumsum())
+        between = np.maximum(ends[None, :-1] - ends[:, None], ends[:, None] - ends[None, 1:])
+        shares = _weights_within(loop, cycles, weights)
+        kept = shares @ np.clip(spare - between, 0.0, whole)
         # A long row of small buffers loses more than that count says.
         part = (kept / whole + 1e-12) ** (1 - CALIBRATED["pooling_parts" if cycles else "pooling"])
         rooms[buffers] = _levelled(whole, part, float(whole @ part)) if len(buffers) else whole

@@ -3,6 +3,12 @@
 A machine that fails finds the crew's others down as in the machine-interference model, whose odds are products. But it
 can only fail while it runs, and another's stop soon reaches it through the buffers between them. So each other machine
 counts only for the share of its repair that this one *outlasts*. In a rigid line that is 0, and nobody ever waits.
+
+The products are exact for like exponential repairs. In them, a machine with the odds x of being under repair has the
+odds x (1 + k / size) of being down while k repairs must end before its own can begin, as if those were as long as its
+own. In truth it has the odds x + failure rate × wait. A machine cannot fail while it is down, so the chance that it
+finds each queue is scaled by the ratio of its two chances of being up. That is why a machine that jams every few
+minutes waits only once for a colleague's repair of an hour, and not at every jam that would have fallen in that hour.
 """
 
 from typing import NamedTuple
@@ -12,11 +18,18 @@ import numpy as np
 from fluidrel.decomposition.network.walks import links_of, outward
 from fluidrel.decomposition.tuning import CALIBRATED
 from fluidrel.errors import SolverError
+from fluidrel.markov.groups import short_crews
 from fluidrel.model.line import Line
 from fluidrel.support.arrays import Floats
 
 _MOST_DEVICES = 500  # In one crew. The work grows with the cube of this, and is a second here.
 _MOST_WAITING = 200
+_NEAREST = 1e-12  # Of its capacity. How much nearer to an end the level of a vast buffer lies is lost in rounding.
+
+
+def crew_members(line: Line, c: int) -> list[int]:
+    """The devices that crew c repairs."""
+    return [d for d, own in line.crew_of.items() if own == c]
 
 
 class Stops(NamedTuple):
@@ -28,13 +41,13 @@ class Stops(NamedTuple):
 
     @classmethod
     def of(cls, line: Line) -> "Stops":
-        """Those without a crew, or without failures, have the odds 0."""
+        """Those that never fail, or never wait because no short crew serves them, have the odds 0."""
         rows = np.tile([0.0, 1.0, 1.0], (len(line.devices), 1))
-        for d in line.crew_of:
+        for d in (d for c in short_crews(line) for d in crew_members(line, c)):
             if (device := line.devices[d]).states:
                 raise SolverError(
-                    f"the decomposition does not take a crew for a device with states, such as {device.name!r}; "
-                    "give it failure modes, or use method 'simulation'"
+                    f"the decomposition does not take a crew that can run short for a device with states, such as "
+                    f"{device.name!r}; give it failure modes, or use method 'simulation'"
                 )
             laws = [(1 / mode.uptime_law.mean, mode.downtime_law) for mode in device.modes]
             if odds := sum(rate * law.mean for rate, law in laws):
@@ -51,7 +64,7 @@ def reach(line: Line, residual: Floats, levels: Floats, covers: Floats) -> Float
     layout, links = line.layout, links_of(line.layout)
     level, empty, full = levels.T
     between = np.maximum(1 - empty - full, 1e-12)
-    middle, lasting = np.clip((level - full) / between, 0, 1), covers / residual[:, None]
+    middle, lasting = np.clip((level - full) / between, _NEAREST, 1 - _NEAREST), covers / residual[:, None]
     onward = empty + full * np.exp(-lasting) + between / (1 + middle * lasting / 2) ** 2
     back = full + empty * np.exp(-lasting) + between / (1 + (1 - middle) * lasting / 2) ** 2
     found, rows = np.zeros((len(line.devices), len(layout.stations))), np.arange(len(line.devices))
@@ -68,7 +81,7 @@ def reach(line: Line, residual: Floats, levels: Floats, covers: Floats) -> Float
             np.maximum(found[:, after], down[:, None]),
         )
     found[rows, own] = 0.0
-    return found
+    return np.minimum(found, 1.0)
 
 
 def others_down(odds: Floats, counts: Floats, size: int, thinning: float) -> Floats:
@@ -83,31 +96,51 @@ def others_down(odds: Floats, counts: Floats, size: int, thinning: float) -> Flo
     return chances
 
 
-def crew_waits(line: Line, c: int, stops: Stops, odds: Floats, outlasts: Floats | None) -> tuple[list[int], Floats]:
-    """The devices of crew c, and for each the mean and the mean square of its wait, and the share of that which costs.
+def _least_extra_wait(odds: Floats, rates: Floats, waits: Floats, counts: Floats, size: int) -> float:
+    """What every wait must grow by so that the machines, with these failure `rates`, ask no more than the crew has."""
+    from scipy.optimize import brentq
 
-    `odds` are those of the line as it runs, and outlasts[i, j] is the share of i's repair that j outlasts.
+    def excess(extra: float) -> float:
+        return float(counts @ (odds / (1 + odds + rates * (waits + extra)))) - size
+
+    if excess(0.0) <= 0:
+        return 0.0
+    longest = float(counts @ (odds / (rates + 1e-300))) / size  # The crew repairs every machine once in this time.
+    return longest * brentq(lambda share: excess(share * longest), 0.0, 1.0)
+
+
+def crew_waits(line: Line, c: int, stops: Stops, odds: Floats, held: Floats) -> Floats:
+    """For each of crew c's members: the mean and the mean square of its wait, and the share of that which costs output.
+
+    `odds` are those of the line as it runs, and held[i, j] is the share of i's repair in which device j is held back.
     """
-    members, size = [d for d, own in line.crew_of.items() if own == c], line.crews[c].size
-    counts = np.array([line.devices[d].count for d in members])
-    if len(members) > _MOST_DEVICES or (counts.sum() > size + _MOST_WAITING and counts @ odds[members] > size):
+    members, size = crew_members(line, c), line.crews[c].size
+    counts, odds, means = np.array([line.devices[d].count for d in members]), odds[members], stops.mean[members]
+    if len(members) > _MOST_DEVICES or (counts.sum() > size + _MOST_WAITING and counts @ odds > size):
         raise SolverError(f"crew {line.crews[c].name!r} has too many devices to decompose; use method 'simulation'")
-    others = counts - np.eye(len(members))
-    shares = (
-        np.ones_like(others) if outlasts is None else outlasts[np.ix_(members, members)].T ** CALIBRATED["outlasting"]
-    )
-    seen = shares * odds[members] + 1e-300
+    # From here on, a row is the machine that fails, and a column is one that it may find down.
+    others, held = counts - np.eye(len(members)), held[np.ix_(members, members)].T
+    by_time = np.array([line.devices[d].wear == "time" for d in members])  # These fail even while they are held back.
+    outlasts = (1 - held * ~by_time[:, None]) ** CALIBRATED["outlasting"]
+    seen = outlasts * odds + 1e-300
     weights = seen * others + 1e-300
     weights /= weights.sum(axis=1, keepdims=True)
-    together = float(np.average(shares, weights=np.outer(odds[members] * counts, odds[members]) * others + 1e-300))
-    chances = others_down(seen, others, size, together ** CALIBRATED["thinning"])[:, size:]
-    repair = 1 / (weights @ (1 / stops.mean[members]))
-    first = (weights @ stops.residual[members]) ** (1 / size) * repair ** (1 - 1 / size) / size
-    ahead = np.arange(chances.shape[1]) * (repair / size)[:, None]
-    mean = (chances * (first[:, None] + ahead)).sum(axis=1)
-    square = (chances * ((first[:, None] + ahead) ** 2 + first[:, None] ** 2 + ahead * (repair / size)[:, None])).sum(
-        axis=1
-    )
-    # Where the other's stop would have reached this machine anyway, part of the wait is lost already.
-    costly = CALIBRATED["wait_cost"] * (weights * shares).sum(axis=1) ** CALIBRATED["overlap"]
-    return members, np.column_stack([mean, square, costly])
+    together = float(np.average(outlasts, weights=np.outer(odds * counts, odds) * others + 1e-300))
+    chances = others_down(seen, others, size, together ** CALIBRATED["thinning"])
+
+    # With all repairers busy, the first to finish takes the time `first`, and each further one the time `gap`.
+    gap = 1 / (weights @ (1 / means))[:, None] / size
+    first = gap * ((weights @ stops.residual[members])[:, None] / (gap * size)) ** (1 / size)
+    ahead = np.maximum(np.arange(chances.shape[1]) - size + 1, 0)
+    waits = (first + (ahead - 1) * gap) * (ahead > 0)
+    variances = (first**2 + (ahead - 1) * gap**2) * (ahead > 0)
+    rates = odds / means
+    chances *= (1 + odds[:, None] * (1 + ahead / size)) / (1 + odds[:, None] + rates[:, None] * waits)
+    chances /= chances.sum(axis=1, keepdims=True)
+    mean, square = (chances * waits).sum(axis=1), (chances * (waits**2 + variances)).sum(axis=1)
+    extra = _least_extra_wait(odds, rates, mean, counts, size)
+
+    # Where the other's stop would have reached this machine anyway, part of the wait is lost already. Two repairs
+    # that stop the same output take half a repair longer in turn than side by side.
+    costly = (weights * np.where(by_time[:, None], 1 - held / 2, outlasts)).sum(axis=1)
+    return np.column_stack([mean + extra, square + extra * (2 * mean + extra), costly])

@@ -12,7 +12,7 @@ from fluidrel.decomposition.fixed_point.exchange import FixedPoint
 from fluidrel.decomposition.fixed_point.iteration import ACCEPTABLE, TOLERANCE, converge
 from fluidrel.decomposition.network.inventory import Demands
 from fluidrel.decomposition.network.outline import Outline
-from fluidrel.decomposition.shared.crews import Stops, crew_waits, reach
+from fluidrel.decomposition.shared.crews import Stops, crew_members, crew_waits, reach
 from fluidrel.decomposition.tuning import CALIBRATED
 from fluidrel.errors import SolverError
 from fluidrel.markov.groups import short_crews
@@ -42,11 +42,9 @@ def _demands(outline: Outline, point: FixedPoint, stops: Stops) -> tuple[Demands
     waits = np.zeros((len(line.devices), 3))
     if short := short_crews(line):
         held = reach(line, stops.residual, point.figures[:, LEVEL : FULL + 1], outline.inventory.covers())
-        stations = [line.layout.station_of[d] for d in range(len(line.devices))]
-        outlasts = 1 - held[:, stations] * [device.wear != "time" for device in line.devices]
+        held = held[:, [line.layout.station_of[d] for d in range(len(line.devices))]]
         for c in short:
-            members, found = crew_waits(line, c, stops, stops.odds * shares.wear(line), outlasts)
-            waits[members] = found
+            waits[crew_members(line, c)] = crew_waits(line, c, stops, stops.odds * shares.wear(line), held)
     slack = 1 / np.maximum(shares.used, 1e-300) - 1
     weights = (1 + np.maximum(slack, 0.0) / (CALIBRATED["nearness"] * max(slack.min(), 1e-6))) ** -CALIBRATED[
         "gathering"

@@ -2,36 +2,46 @@
 
 import numpy as np
 
-from fluidrel.decomposition.shared.crews import Stops, crew_waits, others_down
-from fluidrel.decomposition.tuning import SHOP_BASE, SHOP_WEIGHT
+from fluidrel.decomposition.figures.checked_range import beyond_range, range_warning
+from fluidrel.decomposition.figures.uncertainty import shop_signs, uncertainty
+from fluidrel.decomposition.shared.crews import Stops, crew_members, crew_waits, others_down
+from fluidrel.markov.groups import short_crews
 from fluidrel.model.line import Line
 from fluidrel.results.line import CrewResult, LineResult, line_figures
 
 
 def approximate_shop(line: Line, alone: LineResult) -> LineResult:
-    """Each machine on its own, with the wait of the machine-interference model added to its repairs.
+    """Solve each machine on its own, with the wait of the machine-interference model added to its repairs.
 
     `alone` is the solution without crews.
     """
-    stops = Stops.of(line)
+    stops, short = Stops.of(line), short_crews(line)
     counts = np.array([device.count for device in line.devices])
     flows, up = np.array([(device.throughput, device.working) for device in alone.devices.values()]).T
     before, crews = up.copy(), []
-    dark = float(np.prod([(1 - up[d]) ** counts[d] for d in range(len(up)) if d not in line.crew_of]))
+    dark = float(np.prod([(1 - up[d]) ** counts[d] for d in range(len(up)) if line.crew_of.get(d) not in short]))
     for c, crew in enumerate(line.crews):
-        members, waits = crew_waits(line, c, stops, stops.odds, None)
+        members = crew_members(line, c)
         odds, many = stops.odds[members], counts[members]
-        up[members] = 1 / (1 + odds * (1 + waits[:, 0] / stops.mean[members]))
-        up[members] *= min(crew.size / (many @ (up[members] * odds) + 1e-300), 1.0)  # No crew is more than busy.
+        if c not in short:
+            crews.append(CrewResult(float(many @ (1 - up[members])) / crew.size, 0.0))
+            continue
+        waits = crew_waits(line, c, stops, stops.odds, np.zeros((len(up), len(up))))[:, 0]
+        up[members] = 1 / (1 + odds * (1 + waits / stops.mean[members]))
         calls = many * up[members] * odds / stops.mean[members]
-        busy = float(calls @ stops.mean[members])
-        crews.append(
-            CrewResult(busy / crew.size, max(float(many @ (1 - up[members])) - busy, 0.0) / (calls.sum() or 1.0))
-        )
+        busy = min(float(calls @ stops.mean[members]) / crew.size, 1.0)
+        crews.append(CrewResult(busy, float(calls @ waits / calls.sum())))
         chances = others_down(odds[None], many[None], crew.size, 1.0)[0]
         dark *= float(chances[-1]) * (len(chances) > many.sum())
     flows *= up / before
     rows = [(flow, share, 0.0, 0.0, 1 - share) for flow, share in zip(flows.tolist(), up.tolist(), strict=True)]
     figures = line_figures(line, rows, [], crews, counts.tolist() if line.material == "parts" else ())
-    bound = SHOP_BASE + SHOP_WEIGHT * max(1 - figures["capability"] / alone.capability, 0.0)
-    return LineResult(method="decomposition", exact=False, availability=1 - dark, uncertainty=bound, **figures)
+    beyond = beyond_range(line)
+    return LineResult(
+        method="decomposition",
+        exact=False,
+        availability=1 - dark,
+        uncertainty=uncertainty(shop_signs(1 - figures["capability"] / alone.capability, bool(beyond))),
+        warnings=range_warning(beyond),
+        **figures,
+    )
