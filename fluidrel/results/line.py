@@ -56,6 +56,7 @@ class LineResult(Result):
         capability: The long-run flow of good output from the final devices, summed.
         work_in_process: The mean material in the buffers and, for parts, in the devices.
         lead_time: The mean time from entering the line to leaving it, along the slowest path.
+        work_in_process_uncertainty, lead_time_uncertainty: As `uncertainty`, for those two figures.
         devices: By name, in the model's order: `throughput`, `utilisation`, and the shares `working`, `starved`,
             `blocked` and `down`.
         buffers: Likewise: `mean_level`, and the probabilities `empty`, `full` and `down`.
@@ -77,6 +78,8 @@ class LineResult(Result):
     capability: float
     work_in_process: float | None = None
     lead_time: float | None = None
+    work_in_process_uncertainty: float | None = None
+    lead_time_uncertainty: float | None = None
     devices: Mapping[str, DeviceResult] = field(default_factory=FrozenDict)
     buffers: Mapping[str, BufferResult] = field(default_factory=FrozenDict)
     crews: Mapping[str, CrewResult] = field(default_factory=FrozenDict)
@@ -90,7 +93,10 @@ class LineResult(Result):
         if not self.work_in_process or self.lead_time is None:
             return []
         lead_time = f"{number(self.lead_time)} {self.time_unit or ''}".strip()
-        return [["work in process", number(self.work_in_process)], ["lead time", lead_time]]
+        return [
+            ["work in process", number(self.work_in_process) + within(self.work_in_process_uncertainty or 0.0)],
+            ["lead time", lead_time + within(self.lead_time_uncertainty or 0.0)],
+        ]
 
     def _tables(self) -> list[Rows]:
         devices = [
