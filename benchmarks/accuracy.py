@@ -4,7 +4,7 @@
 
 A function of your own takes a `fluidrel.Line`, and returns its capability or an object with that attribute; it raises
 NotImplementedError for a line that it does not serve. Without any argument, the tables and the plots of
-docs/accuracy.md are rewritten. The first run simulates for about half an hour, and later ones reuse that.
+docs/accuracy.md are rewritten. The first run simulates for some minutes, and later ones reuse that.
 """
 
 import argparse
@@ -25,7 +25,7 @@ import fluidrel as fr
 from benchmarks.features import PARTS, RESOURCES, feature_line, precision_for
 from benchmarks.lines import FAMILIES, SIZES, awkward_line, awkward_plant, family_line
 from benchmarks.plants import EXTREMES, PLANTS, plant_line
-from benchmarks.truth import simulated
+from benchmarks.truth import reference
 from fluidrel.design.comparison import capability_of
 
 COLOURS = {"decomposition": "#2a7f62", "triplet": "#e9b44c", "ddx": "#b5403c"}
@@ -62,12 +62,12 @@ def lines(family):
 
 
 def measure(methods, families, most):
-    """For each method, a row for each line whose simulation came to rest."""
+    """For each method, a row for each line."""
     rows = defaultdict(list)
     for family in families:
         for line, precision, seconds in list(lines(family))[:most]:
-            truth = simulated(line, precision, seconds)
-            for name, method in methods.items() if truth else ():
+            truth = reference(line, precision, seconds)
+            for name, method in methods.items():
                 started, error, answer = time.perf_counter(), None, None
                 if name != "triplet" or family not in _TOO_SLOW:
                     with suppress(fr.FluidrelError, NotImplementedError):

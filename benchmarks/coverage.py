@@ -38,7 +38,12 @@ def main(seeds=1000):
         true, runs = truth(line), (fr.simulate(line, seed=k * seeds + seed) for seed in range(seeds))
         hits = [[abs(getattr(r, f) - getattr(true, f)) <= getattr(r, f"{f}_half_width") for f in FIGURES] for r in runs]
         every += hits
-        print(f"| {name} | {true.method} |", " | ".join(f"{share:.1%}" for share in np.mean(hits, axis=0)), "|", flush=True)
+        print(
+            f"| {name} | {true.method} |",
+            " | ".join(f"{share:.1%}" for share in np.mean(hits, axis=0)),
+            "|",
+            flush=True,
+        )
     print("| all | |", " | ".join(f"{share:.1%}" for share in np.mean(every, axis=0)), "|")
 
 

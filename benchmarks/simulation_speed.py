@@ -22,13 +22,12 @@ ROOT = Path(__file__).parent.parent
 TIMER = """
 import json, logging, sys, time, fluidrel as fr
 logging.disable()
-calls = {"simulate": lambda line, seed: fr.simulate(line, 0.005, seed, jobs=1), "solve": lambda line, seed: fr.solve(line)}
 for order in sys.stdin:
     task, model, seed = json.loads(order)
     line, times = fr.parse(model), []
     while len(times) < 3 and sum(times) < 0.1:
         started = time.perf_counter()
-        calls[task](line, seed)
+        fr.solve(line) if task == "solve" else fr.simulate(line, 0.005, seed, jobs=1)
         times.append(time.perf_counter() - started)
     print(min(times), flush=True)
 """

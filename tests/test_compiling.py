@@ -85,13 +85,13 @@ def test_without_any_folder_for_the_cache_it_still_answers(toy, tmp_path):
     assert "set NUMBA_CACHE_DIR" in toy.said
 
 
-SIMULATORS = "parts simulation transient transient_parts"
+SIMULATORS = "parts simulation transient transient_parts recursion"
 
 
 @pytest.mark.parametrize(
     ("file", "old", "new", "changed"),
     [
-        ("simulation/draws.py", "first * rng.standard_gamma", "2 * first * rng.standard_gamma", SIMULATORS),
+        ("simulation/draws.py", "return first * size", "return 2 * first * size", SIMULATORS),
         ("simulation/speeds.py", "speed = spare / sharing", "speed = spare", "simulation transient"),
         ("simulation/world.py", "= -1, 0, 1", "= 1, 0, -1", "simulation transient"),
         ("markov/chains.py", "ALWAYS, OPERATION, RUNNING =", "OPERATION, ALWAYS, RUNNING =", "decomposition"),
@@ -134,6 +134,13 @@ print(*(result.capability for result in found))"""
     assert list(map(float, printed)) == pytest.approx(expected, rel=1e-10)
 
 
+@pytest.mark.parametrize("name", ["manual_assembly", "welding_cell"])
+def test_a_first_solve_of_a_small_line_of_parts_needs_no_compiler(name, tmp_path):
+    code = f"import sys, fluidrel as fr; print(fr.solve(fr.example({name!r})).capability, 'numba' in sys.modules)"
+    capability, compiled = python(["-c", code], tmp_path, NUMBA_CACHE_DIR=tmp_path / "cache").stdout.split()
+    assert (float(capability), compiled) == (pytest.approx(fr.solve(fr.example(name)).capability, rel=1e-9), "False")
+
+
 def test_the_command_compiles_all_that_any_work_needs(cli):
     done = cli("compile", "--jobs", 1, "--json")
     assert set(done.json()["seconds"]) == set(ENTRIES)
@@ -142,6 +149,7 @@ def test_the_command_compiles_all_that_any_work_needs(cli):
         fr.sensitivity(line), fr.optimize(line, 20, integer=True), fr.simulate(line, 0.1, horizon=10, shifts=24)
         fr.transient(line, [0, 5], "steady", "simulation", precision=0.1)
     fr.transient(fr.load(MODELS / "fluid.json"), 1, "steady")
+    fr.solve(fr.example("manual_assembly")), fr.solve(fr.example("welding_cell"))
     assert [len(entry.compiled().signatures) for entry in ENTRIES.values()] == [1] * len(ENTRIES)
     sources = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "fluidrel").rglob("*.py"))
     assert sources.count(" = Entry(") == len(ENTRIES)

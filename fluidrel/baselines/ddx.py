@@ -52,7 +52,8 @@ def _refuse(reason: str) -> ModelError:
 def _machine(device: Device) -> _Machine:
     laws = [law for mode in device.modes for law in (mode.uptime_law, mode.downtime_law)]
     if device.states or len(laws) > 2 or not all(isinstance(law, Exponential) for law in laws):
-        raise _refuse(f"{device.name!r} fails in another way")
+        keys = [key for key in ("states", "failure_modes", "uptime", "downtime") if getattr(device, key)]
+        raise _refuse(f"{device.name!r} fails in another way, by its {' and '.join(keys)}")
     if laws and device.wear != "operation":
         raise _refuse(f"{device.name!r} has wear {device.wear!r}")
     return _Machine(device.top_rate, *([1 / law.mean for law in laws] or [0.0, device.top_rate]))
@@ -64,7 +65,8 @@ def _in_flow_order(line: Line) -> tuple[list[Device], list[int]]:
         raise _refuse("this line has branches or parallel devices")
     for buffer in line.buffers:
         if buffer.total_failure_rate or any(ratio != 1 for ratio in (buffer.ratios or {}).values()):
-            raise _refuse(f"{buffer.name!r} {'can fail' if buffer.total_failure_rate else 'has ratios'}")
+            keys = [key for key in ("failure_rate", "mtbf", "failure_rate_per_capacity") if getattr(buffer, key)]
+            raise _refuse(f"{buffer.name!r} " + (f"can fail, by its {' and '.join(keys)}" if keys else "has ratios"))
     stations = [next(station for station in layout.stations if not station.inputs)]
     while stations[-1].outputs:
         stations.append(layout.stations[layout.downstream[stations[-1].outputs[0]][0]])

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from fluidrel.exact.line import ExactResult, exact_seconds, solve_exact
-from fluidrel.markov.groups import short_crews
 from fluidrel.markov.system import TooManyStates, fitted_warning
 from fluidrel.model.device import Device
 from fluidrel.model.line import Line
@@ -29,7 +28,7 @@ def _by_its_means(device: Device) -> Device:
 
 def _groups(line: Line) -> Iterator[tuple[Line, int]]:
     """Independent parts of the shop, and how many there are of each."""
-    short = short_crews(line)
+    short = line.short_crews
     for d, device in enumerate(line.devices):
         if line.crew_of.get(d) not in short:
             yield Line(devices=[_by_its_means(device)], time_unit=line.time_unit), device.count

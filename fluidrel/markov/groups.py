@@ -70,7 +70,7 @@ def line_groups(line: Line, most: int = MAX_STATES) -> tuple[list[Group], Buffer
         buffer = buffer.replace(capacity=room, **failure if buffer.total_failure_rate else {})
     if not line.crews:
         return find_groups(line.devices, buffer, most), buffer
-    short = short_crews(line)
+    short = line.short_crews
     crews = {line.devices[d].name: (c, line.crews[c].size) for d, c in line.crew_of.items() if c in short}
     return find_groups(line.devices, buffer, most, crews), buffer
 
@@ -78,14 +78,6 @@ def line_groups(line: Line, most: int = MAX_STATES) -> tuple[list[Group], Buffer
 def room_for_pallets(line: Line) -> float:
     """The most that pallets let into a line's only buffer."""
     return min((p.count for p, loop in zip(line.pallets, line.loops, strict=True) if loop.buffers), default=math.inf)
-
-
-def short_crews(line: Line) -> list[int]:
-    """The crews that can keep a machine waiting."""
-    failing = [0] * len(line.crews)
-    for d, c in line.crew_of.items():
-        failing[c] += line.devices[d].count * bool(line.devices[d].modes or line.devices[d].states)
-    return [c for c, crew in enumerate(line.crews) if crew.size < failing[c]]
 
 
 def _alike(devices: Sequence[Device], buffer: Buffer | None, goal: float, crews: Crews) -> list[Group]:

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 from fluidrel.markov.chains import ALWAYS, GOALS, Chain, device_chain, phases
-from fluidrel.markov.groups import short_crews
 from fluidrel.markov.phases import Phases
 from fluidrel.model.line import Line
 
@@ -82,7 +81,7 @@ def _pallet_limits(line: Line) -> list[float]:
 
 def parts_system(line: Line) -> PartsSystem:
     """The plan and the rates of a line with one buffer. Fits stand in for distributions that are not phase-type."""
-    buffer, short = line.buffers[0], short_crews(line) if line.crews else []
+    buffer, short = line.buffers[0], line.short_crews if line.crews else []
     upstream, alike = set(buffer.upstream), dict[tuple[Chain, Phases, bool, int, float, int], list[int]]()
     for d, device in enumerate(line.devices):
         laws = device_chain(device), phases(device.cycle_law, GOALS[0])

@@ -35,6 +35,7 @@ def _passes_in_order(line: Line, b: int) -> bool:
         all(buffer.ratio(name) == put for name in buffer.upstream)
         and all(buffer.ratio(name) == take for name in buffer.downstream)
         and buffer.capacity >= take - math.gcd(put, take)
+        and (take <= put or len(buffer.upstream) == 1)  # Unlike machines that one batch frees would lose their order.
     )
 
 

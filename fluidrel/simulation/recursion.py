@@ -111,18 +111,16 @@ def _offer(network: Network, queue: Any, time: float, born: float) -> None:
 @step
 def _start(network: Network, station: Any, machine: Any) -> bool:
     """Give an idle machine its next part, if the times of its inputs are known."""
-    start, q = machine.time, station.first_input
-    while q < station.last_input:
+    start = machine.time
+    for q in range(station.first_input, station.last_input):
         queue = network.queues[q]
         if queue.taken + queue.take > queue.offered:
             return False
-        start, q = max(start, _slot(network, queue, queue.taken + queue.take - 1).offered), place(q + 1)
-    born, q = start, station.first_input
-    while q < station.last_input:
-        queue = network.queues[q]
-        born, more, q = min(born, _take(network, queue, start)), queue.take, place(q + 1)
-        while more > 1:
-            born, more = min(born, _take(network, queue, start)), more - 1
+        start = max(start, _slot(network, queue, queue.taken + queue.take - 1).offered)
+    born = start
+    for q in range(station.first_input, station.last_input):
+        for _ in range(network.queues[q].take):
+            born = min(born, _take(network, network.queues[q], start))
     machine.starved += start - machine.time
     machine.time, machine.born, machine.phase = start, born, _BUSY
     machine.work = (
@@ -159,10 +157,9 @@ def _work(network: Network, station: Any, machine: Any) -> None:
 
 @step
 def _leave(network: Network, station: Any, machine: Any) -> None:
-    machine.phase, k = _IDLE, station.first_freed
-    while k < station.last_freed:
+    machine.phase = _IDLE
+    for k in range(station.first_freed, station.last_freed):
         _offer(network, network.queues[network.freed[k]], machine.time, math.inf)
-        k = place(k + 1)
 
 
 @step
@@ -180,11 +177,9 @@ def _end(network: Network, station: Any, machine: Any) -> None:
         _leave(network, station, machine)
         return
     queue = network.queues[station.output]
-    _offer(network, queue, machine.time, machine.born)
-    machine.phase, more = _HOLDING, queue.put
-    while more > 1:
+    machine.phase = _HOLDING
+    for _ in range(queue.put):
         _offer(network, queue, machine.time, machine.born)
-        more -= 1
 
 
 @step

@@ -22,6 +22,7 @@ STOCK_FACTOR = 6.0
 """Work in process is simulated to this many times the precision of capability."""
 
 _USUAL_STOCK = 0.03  # Work in process that is at least this sure needs no warning.
+_NEARLY_NONE = 1e-3  # Less stock than this share of what one stop piles up need not be known closely.
 _BATCHES = 20  # At first. When there would be over twice as many, neighbours are merged, so that memory stays flat.
 _MOST_NUMBERS = 10_000_000  # In all batches. A vast line has fewer of them.
 _LEAST_DROPPED, _MOST_DROPPED = 0.15, 0.3  # The share of a run that is warm-up.
@@ -133,12 +134,13 @@ class Run:
 
     def _time_for_stock(self) -> float:
         """A time that sees the stops which cost little output, but fill so much room that they make up the stock."""
-        if self._stock <= 0 or not self.kinds:
+        if not self.kinds:
             return 0.0
         flow = float(self._kept[0, :, self._columns.of_devices(FLOW)].sum(axis=0).max()) / self.duration
         room, allowed = float(self._capacity.sum()), max(STOCK_FACTOR * self.precision, _USUAL_STOCK)
-        allowed *= self._stock / self.duration
-        return time_to_see(self.kinds, [kind.loss * min(room, kind.down * flow) / allowed for kind in self.kinds])
+        fills = [min(room, kind.down * flow) for kind in self.kinds]
+        shares = [fill and fill / max(self._stock / self.duration, _NEARLY_NONE * fill) for fill in fills]
+        return time_to_see(self.kinds, [kind.loss * x / allowed for kind, x in zip(self.kinds, shares, strict=True)])
 
     def _levels_ahead(self) -> Floats | None:
         """Levels to start again from, if some buffer drifts steadily towards an end that is far off."""

@@ -142,8 +142,9 @@ class Times:
             return machines
         law = device.cycle_law
         variate = None if isinstance(law, Deterministic) else self._variate(law, count)
-        cycles = scraps = self._add_streams(d, count, _CYCLE, encode(law), variate)
+        # Like machines share these two streams, so that the k-th part has the same luck whichever of them takes it.
+        cycle = scrap = self._add_streams(d, 1, _CYCLE, encode(law), variate)[0]
         if device.scrap:
             variate = Variate(self.width, device.scrap, 0.0, law.mean / count)
-            scraps = self._add_streams(d, count, _SCRAP, coin(device.scrap), variate)
-        return [Machine(*each[:2], *streams) for each, *streams in zip(machines, cycles, scraps, strict=True)]
+            scrap = self._add_streams(d, 1, _SCRAP, coin(device.scrap), variate)[0]
+        return [Machine(each.first, each.last, cycle, scrap) for each in machines]

@@ -1,0 +1,69 @@
+"""Every method against a long simulation, on random lines that mix all features. No line is left out.
+
+    python -m benchmarks.mixed_accuracy [FIRST_SEED [LINES]]
+
+An error counts as within a bound if it is no larger than that bound and the long simulation's, added in quadrature.
+"""
+
+import math
+import statistics
+import sys
+from collections import defaultdict
+
+import fluidrel as fr
+from benchmarks.mixed import mixed_line
+from benchmarks.truth import reference
+
+METHODS = ("auto", "exact", "decomposition", "triplet", "ddx")
+FIGURES = {"capability": "uncertainty", "work_in_process": "work_in_process_uncertainty"}
+
+
+def errors(result, truth):
+    """For each of FIGURES that the result has: its relative error, and whether that is within its bound."""
+    found = {}
+    for name, bound in FIGURES.items():
+        if (value := getattr(result, name)) is not None:
+            apart = abs(value - truth[name])
+            allowed = math.hypot(getattr(result, bound) * value, truth[bound] * truth[name])
+            found[name] = (apart / truth[name] if truth[name] > 1e-9 else apart), apart <= allowed + 1e-9
+    return found
+
+
+def measure(seeds):
+    """By a row's title, the errors and the warnings of each line that its method takes."""
+    rows = defaultdict(list)
+    for line in map(mixed_line, seeds):
+        truth = reference(line, 0.001, 10)
+        kind = "parts, crews or pallets" if line.material == "parts" or line.crews or line.pallets else "other flows"
+        for method in METHODS:
+            try:
+                result = fr.solve(line, method)
+            except fr.FluidrelError:
+                if method == "auto":
+                    raise
+                continue
+            titles = [f"`{method}`"] + [f"`{method}`: {kind}"] * (method in ("auto", "decomposition"))
+            for title in titles + [f"`auto`: by {result.method}"] * (method == "auto"):
+                rows[title].append((errors(result, truth), result.warnings))
+    return rows
+
+
+def cells(found, figure):
+    if not (pairs := [each[figure] for each, _ in found if figure in each]):
+        return "n/a", "n/a"
+    sizes, within = zip(*pairs, strict=True)
+    return f"{statistics.fmean(sizes):.2%} ({max(sizes):.1%})", f"{statistics.fmean(within):.1%}"
+
+
+def main(first=100_000, count=300):
+    print("| Method | Lines | Capability | Within its bound | Work in process | Within its bound | With a warning |")
+    print("|---|---|---|---|---|---|---|")
+    rows = measure(range(first, first + count))
+    for title in sorted(rows, key=lambda title: (METHODS.index(title.split("`")[1]), title)):
+        found = rows[title]
+        row = [title, len(found), *(cell for figure in FIGURES for cell in cells(found, figure))]
+        print("|", " | ".join(map(str, [*row, sum(bool(warnings) for _, warnings in found)])), "|")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
