@@ -100,7 +100,7 @@ def test_bad_values(data, message):
 
 @pytest.mark.parametrize("method", ["triplet", "ddx"])
 def test_older_methods_refuse_each_feature_by_name(method):
-    with pytest.raises(fr.ModelError, match="does not take parts or crews or pallets or scrap or count"):
+    with pytest.raises(fr.ModelError, match="does not take parts or crews or pallets or count or scrap"):
         fr.solve(CELL, method)
     with pytest.raises(fr.ModelError, match="has parts"):
         fr.markov_graph(exponential(1, 1))

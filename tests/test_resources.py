@@ -208,14 +208,14 @@ def test_every_new_number_can_be_swept():
             assert (swept.capability[0], swept.figures["lead_time"][0]) == approx((base.capability, base.lead_time)), (
                 name
             )
-    assert (np.diff(fr.sweep(CELL, {"carriers.count": range(1, 21)}).capability) > -1e-6).all()
+    assert (np.diff(fr.sweep(CELL, {"carriers.count": range(1, 21)}, "decomposition").capability) > -1e-6).all()
     assert fr.sweep(CELL, {"fitters.size": [1, 1.5]}).failed == 1
 
 
 def test_whole_numbers_are_ranked_by_one_more():
     result = fr.sensitivity(CELL)
     (found,) = (each for each in result.improvements if each.parameter == "fitters.size")
-    one, two = fr.sweep(CELL, {"fitters.size": [1, 2]}).capability
+    one, two = fr.sweep(CELL, {"fitters.size": [1, 2]}, "decomposition").capability
     assert (found.gain, found.text[:28]) == (approx(two / one - 1, rel=0.01), "one more repairer in fitters")
     assert result.parameters["fitters.size"].derivative == approx(two - one, rel=0.01)
     assert result.parameters["weld.mttr"].elasticity < -0.03  # Its availability does not stay as it was.
@@ -225,14 +225,14 @@ def test_whole_numbers_are_ranked_by_one_more():
 @pytest.mark.parametrize("limit", [6, 15, 25])
 def test_the_most_pallets_that_keep_to_a_lead_time(limit):
     found = fr.optimize(CONWIP, max_lead_time=limit, choose_pallets=True)
-    swept = fr.sweep(CONWIP, {"cards.count": range(1, 101)})
+    swept = fr.sweep(CONWIP, {"cards.count": range(1, 101)}, "decomposition")
     best = swept.capability[swept.figures["lead_time"] <= limit].max()
     assert (found.capacities, found.lead_time <= limit) == (found.previous_capacities, True)
     assert found.capability == approx(best, rel=1.1e-3)
 
 
 def test_the_fewest_pallets_for_a_target_and_the_most_profitable(cli):
-    curve = fr.sweep(CONWIP, {"cards.count": range(1, 101)}).capability
+    curve = fr.sweep(CONWIP, {"cards.count": range(1, 101)}, "decomposition").capability
     kept = ("--fixed", "blanks", "--fixed", "coated", "--choose-pallets", "--json")
     done = cli("optimize", MODELS / "conwip.json", "--target-capability", 1.74, *kept).json()
     assert done["pallets"] == {"cards": 1 + np.argmax(curve >= 1.74)}

@@ -68,17 +68,17 @@ def test_every_kind_of_result_has_it(tmp_path):
 @pytest.mark.parametrize("seed", range(3))
 def test_one_buffer_with_fitted_laws_is_within_its_bound(family, seed):
     line = plant_line(family, 2, seed)
-    result, truth = fr.solve(line), fr.simulate(line, 0.001, 1)
+    result, truth = fr.solve(line, "exact"), fr.simulate(line, 0.001, 1)
     assert result.capability == approx(truth.capability, rel=min(result.uncertainty + 2 * truth.uncertainty, 0.003))
     assert result.warnings == ("phase-type fits stand in for the laws of 'M1', 'M2', so no figure is exact",)
-    assert fr.sweep(line, {"B1.capacity": [1]}).uncertainty[0] == approx(result.uncertainty)
+    assert fr.sweep(line, {"B1.capacity": [1]}, "exact").uncertainty[0] == approx(result.uncertainty)
 
 
 def test_precision_keeps_an_answer_that_is_good_enough_and_otherwise_simulates(cli):
     assert fr.solve(FIVE, precision=0.05) == fr.solve(FIVE)
     result = fr.solve(FIVE, precision=0.001)
     assert (result.method, result.uncertainty <= 0.001) == ("simulation", True)
-    assert "short of ± 0.1%, so method 'simulation' was used" in result.warnings[0]
+    assert not result.warnings
     assert cli("solve", MODELS / "five_machines.json", "--precision", 0.001, "--json").json() == result.to_dict()
     assert fr.solve(series((1, 90, 10), (1, 90, 10)), precision=1e-9).exact
 
@@ -102,7 +102,7 @@ def test_without_convergence_auto_simulates_and_the_decomposition_raises(monkeyp
         fr.solve(FIVE, "decomposition")
     result = fr.solve(FIVE)
     assert (result, result.method) == (fr.solve(FIVE), "simulation")
-    assert "did not converge" in result.warnings[0]
+    assert not result.warnings
 
 
 def test_past_every_state_limit_only_auto_simulates():

@@ -9,7 +9,6 @@ import numpy as np
 
 from fluidrel.decomposition.figures.devices import Shares, wears_by_time
 from fluidrel.decomposition.shared.crews import Stops, crew_members
-from fluidrel.markov.groups import short_crews
 from fluidrel.model.line import Line
 from fluidrel.results.line import CrewResult
 from fluidrel.support.arrays import Floats
@@ -29,7 +28,7 @@ def least_inside(line: Line, shares: Shares) -> Floats:
 def flow_limit(line: Line, shares: Shares) -> float:
     """The largest share of these flows, up to 1, that the line's crews and pallets can keep up."""
     loads = [1.0]
-    if short := short_crews(line):
+    if short := line.short_crews:
         repairing = _counts(line) * Stops.of(line).odds * shares.worn(line)
         loads += [repairing[crew_members(line, c)].sum() / line.crews[c].size for c in short]
     if line.material == "parts" and line.binding_loops:
@@ -44,7 +43,7 @@ def crew_figures(line: Line, shares: Shares, waits: Floats) -> tuple[list[CrewRe
     found, down = list[CrewResult](), shares.down.copy()
     if not line.crews:
         return found, down
-    stops, short, counts, by_time = Stops.of(line), short_crews(line), _counts(line), wears_by_time(line)
+    stops, short, counts, by_time = Stops.of(line), line.short_crews, _counts(line), wears_by_time(line)
     worn, spells = shares.worn(line), stops.odds * (1 + waits / stops.mean)  # Time down for each unit of time worn.
     worn_idle = by_time * np.maximum(1 / (1 + spells) - worn, 0.0)
     for c, crew in enumerate(line.crews):

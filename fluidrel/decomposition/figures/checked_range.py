@@ -8,7 +8,6 @@ decomposition solves the line's own equations.
 from collections.abc import Iterator
 
 from fluidrel.decomposition.network.stops import is_exponential, mean_stop
-from fluidrel.markov.groups import short_crews
 from fluidrel.model.line import Line
 
 Measure = tuple[str, float, float]
@@ -22,7 +21,7 @@ def _spread(values: list[float]) -> float:
 
 
 def _measures_of_crews(line: Line) -> Iterator[Measure]:
-    for c in short_crews(line):
+    for c in line.short_crews:
         modes = [mode for d, own in line.crew_of.items() if own == c for mode in line.devices[d].modes]
         yield "a crew of over {}", line.crews[c].size, 3
         yield "repairs for one crew that differ over {} times", _spread([mean_stop(m).length for m in modes]), 8.4
@@ -30,7 +29,7 @@ def _measures_of_crews(line: Line) -> Iterator[Measure]:
 
 def _measures_of_shop(line: Line) -> Iterator[Measure]:
     yield "over {} machines", sum(device.count for device in line.devices), 24
-    for c in short_crews(line):
+    for c in line.short_crews:
         devices = [line.devices[d] for d, own in line.crew_of.items() if own == c]
         odds = sum(device.count * mean_stop(mode).odds for device in devices for mode in device.modes)
         yield "a crew with over {} times the work that it can do", odds / line.crews[c].size, 2
@@ -43,7 +42,7 @@ def _measures_of_shop(line: Line) -> Iterator[Measure]:
 
 def _measures_of_layout(line: Line) -> Iterator[Measure]:
     layout, is_parts = line.layout, line.material == "parts"
-    is_short = bool(short_crews(line) or line.binding_loops)
+    is_short = bool(line.short_crews or line.binding_loops)
     yield "over {} stations", len(layout.stations), 20
     yield "merges or splits", any(len(side) > 1 for side in layout.upstream + layout.downstream), 0
     for station in layout.stations:
@@ -85,8 +84,8 @@ def _measures_of_devices(line: Line) -> Iterator[Measure]:
 def measures(line: Line) -> list[Measure]:
     """Everything about the line that has a limit. A plain flow has none."""
     if not line.buffers:
-        return [*_measures_of_crews(line), *_measures_of_shop(line)] if short_crews(line) else []
-    if line.material == "parts" or line.binding_loops or (line.crews and short_crews(line)):
+        return [*_measures_of_crews(line), *_measures_of_shop(line)] if line.short_crews else []
+    if line.material == "parts" or line.binding_loops or line.short_crews:
         return [*_measures_of_crews(line), *_measures_of_layout(line), *_measures_of_devices(line)]
     return []
 

@@ -18,7 +18,6 @@ import numpy as np
 from fluidrel.decomposition.network.walks import links_of, outward
 from fluidrel.decomposition.tuning import CALIBRATED
 from fluidrel.errors import SolverError
-from fluidrel.markov.groups import short_crews
 from fluidrel.model.line import Line
 from fluidrel.support.arrays import Floats
 
@@ -43,7 +42,7 @@ class Stops(NamedTuple):
     def of(cls, line: Line) -> "Stops":
         """Those that never fail, or never wait because no short crew serves them, have the odds 0."""
         rows = np.tile([0.0, 1.0, 1.0], (len(line.devices), 1))
-        for d in (d for c in short_crews(line) for d in crew_members(line, c)):
+        for d in (d for c in line.short_crews for d in crew_members(line, c)):
             if (device := line.devices[d]).states:
                 raise SolverError(
                     f"the decomposition does not take a crew that can run short for a device with states, such as "

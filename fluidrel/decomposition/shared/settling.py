@@ -15,7 +15,6 @@ from fluidrel.decomposition.network.outline import Outline
 from fluidrel.decomposition.shared.crews import Stops, crew_members, crew_waits, reach
 from fluidrel.decomposition.tuning import CALIBRATED
 from fluidrel.errors import SolverError
-from fluidrel.markov.groups import short_crews
 from fluidrel.model.line import Line
 from fluidrel.support.arrays import Floats
 
@@ -34,13 +33,13 @@ class Settled(NamedTuple):
 
 def is_shared(line: Line) -> bool:
     """Whether a crew or pallets can run short."""
-    return bool((line.crews and short_crews(line)) or line.binding_loops)
+    return bool(line.short_crews or line.binding_loops)
 
 
 def _demands(outline: Outline, point: FixedPoint, stops: Stops) -> tuple[Demands, Floats]:
     line, shares = outline.line, device_shares(outline, point)
     waits = np.zeros((len(line.devices), 3))
-    if short := short_crews(line):
+    if short := line.short_crews:
         held = reach(line, stops.residual, point.figures[:, LEVEL : FULL + 1], outline.inventory.covers())
         held = held[:, [line.layout.station_of[d] for d in range(len(line.devices))]]
         for c in short:

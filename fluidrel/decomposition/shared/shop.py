@@ -5,7 +5,6 @@ import numpy as np
 from fluidrel.decomposition.figures.checked_range import beyond_range, range_warning
 from fluidrel.decomposition.figures.uncertainty import shop_signs, uncertainty
 from fluidrel.decomposition.shared.crews import Stops, crew_members, crew_waits, others_down
-from fluidrel.markov.groups import short_crews
 from fluidrel.model.line import Line
 from fluidrel.results.line import CrewResult, LineResult, line_figures
 
@@ -15,7 +14,7 @@ def approximate_shop(line: Line, alone: LineResult) -> LineResult:
 
     `alone` is the solution without crews.
     """
-    stops, short = Stops.of(line), short_crews(line)
+    stops, short = Stops.of(line), line.short_crews
     counts = np.array([device.count for device in line.devices])
     flows, up = np.array([(device.throughput, device.working) for device in alone.devices.values()]).T
     before, crews = up.copy(), []
