@@ -129,10 +129,10 @@ def _signs_and_error(line, truth, constants):
     return None
 
 
-def fit_weights(signs, errors, names):
-    """The weights, none negative, whose sum of these signs exceeds the QUANTILES of the errors at the least cost."""
+def fit_weights(signs, errors, names, quantiles=QUANTILES):
+    """The weights, none negative, whose sum of these signs exceeds these quantiles of the errors at the least cost."""
     table, unit, fits = np.array([[row[name] for name in names] for row in signs]), sparse.eye(len(signs)), []
-    for quantile in QUANTILES:
+    for quantile in quantiles:
         cost = np.concatenate([np.zeros(len(names)), np.repeat([quantile, 1 - quantile], len(signs))])
         fits.append(linprog(cost, A_eq=sparse.hstack([table, unit, -unit]), b_eq=errors).x[: len(names)])
     return {name: float(f"{weight:.2g}") for name, weight in zip(names, np.mean(fits, axis=0), strict=True)}

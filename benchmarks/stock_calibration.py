@@ -15,6 +15,7 @@ from benchmarks.truth import simulated
 from fluidrel.results.stock_errors import signs_of_error
 
 FIGURES = ("work_in_process", "lead_time")
+QUANTILES = (0.95, 0.96, 0.97)
 
 
 def lines():
@@ -29,7 +30,8 @@ def rows():
     for line in lines():
         with suppress(fr.FluidrelError):
             result = fr.solve(line, "decomposition")
-            if result.uncertainty and result.work_in_process and (truth := simulated(line, 0.002, 3)):
+            has_stock = result.work_in_process > 1e-6 * sum(buffer.capacity for buffer in line.buffers)
+            if result.uncertainty and has_stock and (truth := simulated(line, 0.002, 3)):
                 for signs, name in zip(signs_of_error(line, result), FIGURES, strict=True):
                     yield signs, abs(truth[name] / getattr(result, name) - 1)
 
@@ -37,16 +39,14 @@ def rows():
 def main():
     found = list(rows())
     flows, others = ([row for row in found if bool(row[0]["fitted"]) == fitted] for fitted in (False, True))
-    weights = fit_weights(*zip(*flows, strict=True), ["output", "balance", "spread"])
+    weights = fit_weights(*zip(*flows, strict=True), ["output", "spread"], QUANTILES)
     rests = [(signs, error - sum(w * signs[name] for name, w in weights.items())) for signs, error in others]
-    weights |= fit_weights(*zip(*rests, strict=True), ["fitted"])
+    weights |= fit_weights(*zip(*rests, strict=True), ["fitted"], QUANTILES)
     print("WEIGHTS =", weights)
     for name, some in ("flows", flows), ("others", others):
         bounds = sorted((sum(w * signs[key] for key, w in weights.items()), error) for signs, error in some)
         covered = sum(error <= bound for bound, error in bounds) / len(bounds)
-        print(
-            f"{name}: {len(bounds)}, {covered:.0%} within, median bound {bounds[len(bounds) // 2][0]:.1%}"
-        )
+        print(f"{name}: {len(bounds)}, {covered:.0%} within, median bound {bounds[len(bounds) // 2][0]:.1%}")
 
 
 if __name__ == "__main__":

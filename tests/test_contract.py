@@ -18,6 +18,7 @@ CLASSES = [fr.Line, fr.Device, fr.FailureMode, fr.Transition, fr.Buffer, fr.Crew
 CLASSES += [kind for kind in vars(laws).values() if isinstance(kind, type) and getattr(fr, kind.__name__, None) is kind]
 LABELS = {"name", "kind", "format", "time_unit", "dist"}  # They change no figure.
 STOPS = {"mtbf": 20, "mttr": 6}
+JITTERY = {"rate": 2, "mtbf": 0.1, "mttr": 0.1}
 
 
 def line(first=None, buffer=None, **keys):
@@ -70,7 +71,7 @@ PAIRS = {
     "Line": {
         "devices": (BASE, device(mtbf=5, mttr=6)),
         "buffers": (BASE, line(buffer={"capacity": 40})),
-        "material": [line({"rate": 2, "mtbf": 0.1, "mttr": 0.1}, {"capacity": 0}, material=m) for m in ("flow", "parts")],
+        "material": [line(JITTERY, {"capacity": 0}, material=material) for material in ("flow", "parts")],
         "crews": (BASE, crew()),
         "pallets": (BASE, pallets()),
     },

@@ -112,4 +112,4 @@ def _parts_batches(every: World, period: float, fresh: bool, tallies: np.ndarray
 
 
 FLOW_EVENTS = Entry(_flow_batches, "the simulator")
-PARTS_EVENTS = Entry(_parts_batches, "the simulator of parts")
+PARTS_EVENTS = Entry(_parts_batches, "the simulator of parts", 12.0)  # About what compiling it takes.

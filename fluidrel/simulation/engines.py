@@ -31,6 +31,11 @@ class Engine(NamedTuple):
     seconds: float  # For one event.
 
     @property
+    def slower(self) -> float:
+        """About how many times as long plain Python takes."""
+        return 200.0 if self.pace else 100.0
+
+    @property
     def entry(self) -> Entry[Any]:
         return _ENTRIES[self.name]
 

@@ -280,4 +280,4 @@ def _recur(every: Network, parts: float, fresh: bool, tallies: np.ndarray) -> in
     return cycles
 
 
-RECURSION = Entry(_recur, "the recursion for parts")
+RECURSION = Entry(_recur, "the recursion for parts", 6.0)  # About what compiling it takes.

@@ -13,10 +13,11 @@ from fluidrel.simulation.engines import Engine, own_arrays, run_batches, some_of
 from fluidrel.simulation.estimates import COUNT
 from fluidrel.simulation.times import Times
 from fluidrel.support.arrays import Floats
+from fluidrel.support.progress import announce
 from fluidrel.support.workers import Workers
 
 _SLICE_SECONDS = 0.5  # Of one core.
-_SLOWER = 60  # Plain Python, beside compiled code.
+_NOTICED = 3.0  # Seconds of plain Python, from which a user is told of the quicker way.
 _SHARED_FROM = 1e-3  # Seconds of work that are worth waking other threads for.
 _LATE_SLICE = 0.01  # The share of a slice that is run past the time limit, where a figure needs one.
 _NUMBERS_A_SLICE = 4_000_000  # In its tallies.
@@ -67,8 +68,12 @@ class Replications:
     def _is_plain(self, seconds: float) -> bool:
         """Whether to interpret work that would take compiled code so long. Compiling does not count as time used."""
         entry, before = self.engine.entry, time.monotonic()
-        if self._is_loaded or entry.choose(seconds * _SLOWER) is entry.interpreted:
-            return not self._is_loaded
+        if self._is_loaded:
+            return False
+        if entry.choose(seconds * self.engine.slower) is entry.interpreted:
+            if seconds * self.engine.slower > _NOTICED and not entry.is_never_compiled:
+                announce("Simulating in plain Python. After `fluidrel compile` this takes a hundredth of the time.")
+            return True
         run_batches(self.engine.name, False, self.state, 0.0, False, (0, 0))
         self._is_loaded, self._started = True, self._started + time.monotonic() - before
         return False
@@ -100,7 +105,7 @@ class Replications:
         seconds = COUNT * engine.seconds * (duration * engine.events + self.times.width / 20)
         seen = self.events / (COUNT * self.clock * engine.events) if self.clock * engine.events else 0.7
         plain = self._is_plain(min(seen, 1.0) * seconds * count)
-        slices = seconds / _SLICE_SECONDS * (_SLOWER if plain and engine.entry.is_never_compiled else 1)
+        slices = seconds / _SLICE_SECONDS * (engine.slower if plain and engine.entry.is_never_compiled else 1)
         if self.time_used >= 1 and slices > _LATE_SLICE:
             duration, seconds, slices = duration * _LATE_SLICE / slices, 0.0, _LATE_SLICE
         pieces = math.ceil(slices)

@@ -18,9 +18,9 @@ from typing import Any, Generic, TypeVar
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# How many calls of `solve`, and how many seconds, are interpreted: without a cache, and with one. The seconds are
-# about a third of what compiling, or loading, would take.
-_COLD, _WARM = (2, 4.0), (1, 0.3)
+# How many calls of `solve` are interpreted without a cache. With one: how many, and for how many seconds, which are
+# about a third of what loading would take.
+_COLD_SOLVES, _WARM = 2, (1, 0.3)
 
 KERNELS: dict[Callable[..., Any], tuple[Callable[..., Any], dict[str, Any]]] = {}
 """For every kernel, the function that is compiled in its place, and numba's options."""
@@ -91,10 +91,13 @@ def _describe(value: Any, seen: set[int]) -> Iterator[str]:
 
 
 class Entry(Generic[F]):
-    """A kernel that Python calls. `title` names it to a user who waits for it."""
+    """A kernel that Python calls. `title` names it to a user who waits for it.
 
-    def __init__(self, function: F, title: str) -> None:
-        self.interpreted, self.title = function, title
+    Without a cache, up to `patience` seconds of work are interpreted.
+    """
+
+    def __init__(self, function: F, title: str, patience: float = 4.0) -> None:
+        self.interpreted, self.title, self._patience = function, title, patience
         self._compiled: Any = None
 
     @cached_property
@@ -123,7 +126,7 @@ class Entry(Generic[F]):
 
     @cached_property
     def _allowance(self) -> tuple[int, float]:
-        return _WARM if self.is_cached() else _COLD
+        return _WARM if self.is_cached() else (_COLD_SOLVES, self._patience)
 
     def choose(self, seconds: float) -> F:
         """The version to use for one problem, which would take about `seconds` to interpret."""
