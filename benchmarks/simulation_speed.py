@@ -1,9 +1,10 @@
 """The simulator's speed and memory.
 
-    python -m benchmarks.simulation_speed [OTHER]
+    python -m benchmarks.simulation_speed [OTHER [NAME ...]]
 
 Alone, it sets the simulator beside SimPy and Cimba on one line. OTHER is a checkout of another release, which is then
-the peer on the reference lines. Every run is to ±0.5%.
+the peer on the reference lines, or on those of the named files.
+Every run is to ±0.5%.
 """
 
 import json
@@ -33,7 +34,7 @@ for order in sys.stdin:
 """
 
 
-def beside_release(other):
+def beside_release(other, *names):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     timers = [subprocess.Popen([sys.executable, "-c", TIMER], cwd=folder, **pipes) for folder in (other, ROOT)]
 
@@ -45,7 +46,8 @@ def beside_release(other):
             found.append(float(timer.stdout.readline()))
         return found
 
-    for task, name in [("solve", "parts"), *(("simulate", n) for n in ("parts", "resources", "simulated", "plants"))]:
+    names = names or ("parts", "resources", "simulated", "plants")
+    for task, name in [("solve", "parts")] * ("parts" in names) + [("simulate", name) for name in names]:
         models = [case["model"] for case in json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_bytes())]
         for model in models[::6]:  # Loads the compiled code.
             both(task, model, 0)
@@ -82,4 +84,4 @@ def beside_libraries():
 
 
 if __name__ == "__main__":
-    beside_release(sys.argv[1]) if sys.argv[1:] else beside_libraries()
+    beside_release(*sys.argv[1:]) if sys.argv[1:] else beside_libraries()

@@ -118,7 +118,7 @@ def test_plain_python_and_compiled_code_take_the_same_steps(name):
 )
 def test_control_variates_save_most_of_the_work_and_move_no_figure(line, monkeypatch):
     controlled = fr.simulate(line, 0.002, 1)
-    monkeypatch.setattr(controls.Controls, "weights", lambda self, batches: None)
+    monkeypatch.setattr(controls.Controls, "fit", lambda self, batches: None)
     plain = fr.simulate(line, 0.002, 2)
     assert plain.diagnostics["events"] > 3 * controlled.diagnostics["events"]
     for name in ("capability", "availability", "work_in_process", "lead_time"):

@@ -8,79 +8,42 @@ A replication is corrected by a regression that has not seen it, so the correcti
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
+from fluidrel.simulation.estimates import COUNT, estimate
 from fluidrel.simulation.tallies import DRAWS, EXCESS, GAIN, TOTAL
 from fluidrel.simulation.times import Times
 from fluidrel.support.arrays import Floats
 
-_FOLDS = 8  # Groups of replications, each corrected by a regression on the others.
+_FOLDS = 6  # Groups of replications, each corrected by a regression on the others.
 _WINDOW = np.sin(np.pi * (np.arange(4) + 0.5) / 4)  # Batches are blended, since an effect comes later than its cause.
 _MOST, _WINDOWS_EACH = 88, 4  # Beyond so many controls in all, or one for so many windows, neighbours are added up.
-_FEWEST = (30, 60, 20)  # The draws that a total and an excess must rest on, and the batches in which a level moved.
-_SUSPECT = 5.0  # Standard errors. A control this far from 0 has another mean, as has the gain of a buffer that drifts.
+_FEWEST = (25, 50, 20)  # The draws that a total and an excess must rest on, and the batches in which a level moved.
+_SUSPECT = 2.5  # Half-widths. A control this far from 0 has another mean, as has the gain of a buffer that drifts.
 _RIDGE = 1e-9
-_AT_ONCE = 256  # Columns.
+_AT_ONCE = 80  # Columns.
 
 
-class Controls:
-    """Those of one line."""
+class Correction(NamedTuple):
+    """A regression for each fold, in a form that serves any column of the batches."""
 
-    def __init__(self, times: Times) -> None:
-        rows = [
-            (each.column + offset, each.worn or each.column + DRAWS, mean / (each.uptime or 1.0), each.weight)
-            for offset in (TOTAL, EXCESS)
-            for each in times.variates
-            if (mean := each.mean if offset == TOTAL else each.excess)
-        ]
-        sums, bases, self._means, self._weights = np.array(rows).reshape(-1, 4).T
-        self._sums, self._bases, split = sums.astype(int), bases.astype(int), len(times.variates)
-        self._draws = self._sums - np.where(np.arange(len(rows)) < split, TOTAL, EXCESS)
-        self._gains, self._kinds = times.columns.of_buffers(GAIN), (split, len(rows))
+    blend: Floats  # (windows, batches)
+    across: Floats  # (replications, controls, windows) The controls in each window.
+    centres: Floats  # (folds, controls) Their means in the other folds.
+    slopes: Floats  # (folds, replications of a fold, controls) Each one's luck, through its fold's normal equations.
 
-    def _values(self, batches: Floats, most: int) -> Floats:
-        """The controls that can be relied on, as (replications, batches, controls)."""
-        drawn, gains = batches.take(self._sums, 2), batches[..., self._gains]
-        values = np.concatenate([(drawn - batches.take(self._bases, 2) * self._means) * self._weights, gains], axis=2)
-        seen = np.concatenate([batches.take(self._draws, 2).sum(axis=(0, 1)), np.count_nonzero(gains, axis=(0, 1))])
-        totals, timed = self._kinds
-        seen /= np.repeat(_FEWEST, [totals, timed - totals, len(seen) - timed])
-        if len(seen) > most:
-            size = math.ceil(len(seen) / (most - 2))
-            starts = [*range(0, totals, size), *range(totals, timed, size), *range(timed, len(seen), size)]
-            values, seen = np.add.reduceat(values, starts, axis=2), np.add.reduceat(seen, starts)
-        each = np.ones(values.shape[1]) @ values
-        mean, squares = each.mean(axis=0), (each * each).mean(axis=0)
-        return values.compress((seen >= 1) & (mean**2 * (len(each) - 1) < _SUSPECT**2 * (squares - mean**2)), axis=2)
+    def of(self, batches: Floats) -> Floats:
+        """What luck has added to each replication's sum of these columns (replications, batches, columns)."""
+        blended = self.blend @ batches
+        products, totals = _by_fold(self.across @ blended), _by_fold(np.ones(len(self.blend)) @ blended)
+        others = products.sum(axis=0) - products - self.centres[..., None] * (totals.sum(axis=0) - totals)[:, None]
+        return (self.slopes @ others).reshape(len(batches), -1)
 
-    def weights(self, batches: Floats) -> Floats | None:
-        """What to take off each replication for each batch, as (batches' replication, corrected replication, batch).
 
-        Every product here is for one replication, and so small that BLAS keeps to one thread. More would only wait
-        for each other, and could round differently on another number of cores.
-        """
-        replications, count, _ = batches.shape
-        windows = count - len(_WINDOW) + 1
-        if windows < 2 or not len(self._sums):
-            return None
-        values = self._values(batches, min(_MOST, replications * windows // _WINDOWS_EACH))
-        if not (size := values.shape[2]):
-            return None
-        blend = _blend(count)
-        blended = blend @ values
-        across = blended.transpose(0, 2, 1).copy()
-        products = (across @ blended).reshape(_FOLDS, -1, size, size).sum(axis=1)
-        totals = (np.ones(windows) @ blended).reshape(_FOLDS, -1, size).sum(axis=1)
-        rows, whole = (replications - replications // _FOLDS) * windows, products.sum(axis=0)
-        centres = (totals.sum(axis=0) - totals) / rows
-        whole.flat[:: size + 1] *= 1 + _RIDGE
-        normal = whole - products - (rows * centres)[:, :, None] * centres[:, None]
-        luck = (np.ones(count) @ values).reshape(_FOLDS, -1, size)
-        slopes = np.linalg.solve(normal, luck.transpose(0, 2, 1)).transpose(0, 2, 1)
-        weights = slopes.reshape(-1, size) @ across - (slopes @ centres[:, :, None]).reshape(-1, 1)
-        folds = np.arange(replications) // (replications // _FOLDS)
-        return weights @ blend * (folds[:, None] != folds)[..., None]
+def _by_fold(values: Floats) -> Floats:
+    return values.reshape(_FOLDS, -1, *values.shape[1:]).sum(axis=1)
 
 
 @cache
@@ -89,11 +52,62 @@ def _blend(count: int) -> Floats:
     return np.array([np.roll(np.pad(_WINDOW, (0, count - len(_WINDOW))), k) for k in range(count - len(_WINDOW) + 1)])
 
 
-def corrected(batches: Floats, weights: Floats | None) -> Floats:
+class Controls:
+    """Those of one line."""
+
+    def __init__(self, times: Times) -> None:
+        rows = [
+            (each.column + offset, each.worn or each.column + DRAWS, each.column + DRAWS, mean / each.uptime, each.weight)
+            for offset in (TOTAL, EXCESS)
+            for each in times.variates
+            if (mean := each.mean if offset == TOTAL else each.excess)
+        ]
+        table, gains = np.array(rows).reshape(-1, 5).T, np.r_[times.columns.of_buffers(GAIN)]
+        (sums, self._bases, self._draws), self._means, self._weights = table[:3].astype(int), table[3], table[4]
+        self._columns, self._kinds = np.concatenate([sums, gains]), (len(times.variates), len(rows))
+        self._fewest = np.repeat(_FEWEST, [len(times.variates), len(rows) - len(times.variates), len(gains)])
+
+    def _values(self, batches: Floats, most: int) -> Floats:
+        """The controls that can be relied on, as (replications, batches, controls)."""
+        (totals, timed), values, ones = self._kinds, batches[..., self._columns], np.ones(batches.shape[1])
+        values[..., :timed] = (values[..., :timed] - batches[..., self._bases] * self._means) * self._weights
+        moved = np.count_nonzero(values[..., timed:], axis=(0, 1))
+        seen = np.concatenate([(ones @ batches).sum(axis=0)[self._draws], moved]) / self._fewest
+        if len(seen) > most:
+            size = math.ceil(len(seen) / (most - 2))
+            starts = [*range(0, totals, size), *range(totals, timed, size), *range(timed, len(seen), size)]
+            values, seen = np.add.reduceat(values, starts, axis=2), np.add.reduceat(seen, starts)
+        mean, error = estimate(ones @ values)
+        return np.ascontiguousarray(values[..., (seen >= 1) & (np.abs(mean) < _SUSPECT * error)])
+
+    def fit(self, batches: Floats) -> Correction | None:
+        """The correction for these tallies (replications, batches, columns), if they are enough for one.
+
+        Every product here is for one replication, and so small that BLAS keeps to one thread. More would only wait
+        for each other, and could round differently on another number of cores.
+        """
+        windows = batches.shape[1] - len(_WINDOW) + 1
+        if windows < 2 or not len(self._bases):
+            return None
+        values = self._values(batches, min(_MOST, COUNT * windows // _WINDOWS_EACH))
+        if not (size := values.shape[2]):
+            return None
+        blend = _blend(batches.shape[1])
+        blended = blend @ values
+        across = blended.transpose(0, 2, 1).copy()
+        products, totals = _by_fold(across @ blended), _by_fold(np.ones(windows) @ blended)
+        rows, whole = (COUNT - COUNT // _FOLDS) * windows, products.sum(axis=0)
+        centres = (totals.sum(axis=0) - totals) / rows
+        whole.flat[:: size + 1] *= 1 + _RIDGE
+        normal = whole - products - (rows * centres)[:, :, None] * centres[:, None]
+        luck = (np.ones(batches.shape[1]) @ values).reshape(_FOLDS, -1, size).transpose(0, 2, 1)
+        return Correction(blend, across, centres, np.linalg.solve(normal, luck).transpose(0, 2, 1))
+
+
+def corrected(batches: Floats, correction: Correction | None) -> Floats:
     """Each replication's sum of some columns (replications, batches, columns), with its luck taken out."""
     sums = np.ones(batches.shape[1]) @ batches
-    if weights is None:
-        return sums
-    for first in range(0, batches.shape[2], _AT_ONCE):
-        sums[:, first : first + _AT_ONCE] -= (weights @ batches[..., first : first + _AT_ONCE]).sum(axis=0)
+    if correction is not None:
+        for first in range(0, batches.shape[2], _AT_ONCE):
+            sums[:, first : first + _AT_ONCE] -= correction.of(batches[..., first : first + _AT_ONCE])
     return sums

@@ -100,6 +100,13 @@ def build_network(line: Line, times: Times, levels: Floats, seed: int) -> Networ
         outputs, fields["first_freed"] = layout.stations[j].outputs, len(freed)
         freed += [place_of[len(line.buffers) + k] for k, (_, loop) in enumerate(loops) if loop.stations[-1] == j]
         fields |= {"last_freed": len(freed), "is_final": not outputs, "output": place_of[outputs[0]] if outputs else 0}
+        members, sides = (line.devices[d] for d in layout.stations[j].devices), layout.stations[j].inputs + outputs
+        fields["is_plain"] = (
+            fields["last"] - fields["first"] == fields["last_input"] - fields["first_input"] == 1
+            and fields["first_freed"] == len(freed)
+            and not any(device.scrap for device in members)
+            and not any(line.buffers[b].ratios for b in sides)
+        )
     own = {
         "machines": table(machines, MACHINE),
         "stations": table(stations, STATION),

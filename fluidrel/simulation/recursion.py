@@ -19,7 +19,7 @@ import numpy as np
 
 from fluidrel.simulation.clocks import fail, first_span, renew
 from fluidrel.simulation.draws import sample, sample_inline
-from fluidrel.simulation.records import place, record
+from fluidrel.simulation.records import place, record, signed
 from fluidrel.simulation.tallies import (
     AREA,
     AVAILABLE,
@@ -52,17 +52,19 @@ MACHINE = record(
 )
 # A station has the machines `first` to `last`, of which one is `acting`. It takes from the queues `first_input` to
 # `last_input` and fills `output`. It frees the pallets of the queues that are listed in `freed` between two places.
-STATION = record("", "is_final", "first last acting first_input last_input output first_freed last_freed")
+# It `is_plain` if it has one machine and one input, moves one part at a time, and neither scraps nor frees pallets.
+STATION = record("", "is_final is_plain", "first last acting first_input last_input output first_freed last_freed")
 # A queue is a buffer, or with `column` 0 some free pallets. Parts are `put` in and `take`n out some at a time, and
-# numbered: so many have been `offered` and so many `taken`. Part k has the slot `ring` + (k & `mask`).
+# numbered: so many have been `offered` and so many `taken`. Part k has the slot `ring` + (k & `mask`). The last
+# part that was taken had `last_entered` and was `last_taken` at those times. The rest is its tally.
 QUEUE = record(
-    "area empty full waited",
+    "area empty full waited last_taken last_entered",
     "",
     "column",
     *((name, np.int64) for name in ("capacity", "put", "take", "offered", "taken", "ring", "mask")),
 )
-# When a part was `offered` to a queue, when it was `born`, and when it was `taken` out.
-SLOT = record("offered born taken", "", "")
+# When a part was `offered` to a queue, when it was `born`, and from when there was `room` for it.
+SLOT = record("offered born room", "", "")
 # The last cycle ended at `now`, and the batch began at `since`. Time `available` is counted up to `covered`.
 LINE = record("now since covered available ended output least_age", "", "")
 
@@ -91,13 +93,14 @@ def _slot(network: Network, queue: Any, part: int) -> Any:
 def _take(network: Network, queue: Any, start: float) -> float:
     """Take the next part out of a queue, and add up what its stay means for the buffer. Returns when it was born."""
     part = queue.taken
-    queue.taken = part + 1
     slot = _slot(network, queue, part)
-    offered, slot.taken = slot.offered, start
-    entered = max(offered, _slot(network, queue, part - queue.capacity).taken)
+    _slot(network, queue, part + queue.capacity).room = start
+    offered, room = slot.offered, slot.room
+    entered = max(offered, room)
     queue.area += start - entered
-    queue.empty += max(offered - _slot(network, queue, part - 1).taken, 0.0)
-    queue.full += max(_slot(network, queue, part - queue.capacity + 1).taken - entered, 0.0)
+    queue.empty += max(offered - queue.last_taken, 0.0)
+    queue.full += max(room - queue.last_entered, 0.0)
+    queue.taken, queue.last_taken, queue.last_entered = part + 1, start, entered
     return slot.born
 
 
@@ -109,18 +112,21 @@ def _offer(network: Network, queue: Any, time: float, born: float) -> None:
 
 
 @step
-def _start(network: Network, station: Any, machine: Any) -> bool:
+def _start(network: Network, station: Any, machine: Any, plain: bool) -> bool:
     """Give an idle machine its next part, if the times of its inputs are known."""
-    start = machine.time
-    for q in range(station.first_input, station.last_input):
-        queue = network.queues[q]
-        if queue.taken + queue.take > queue.offered:
+    start, first = machine.time, station.first_input
+    inputs = 1 if plain else signed(station.last_input - first)
+    for k in range(inputs):
+        queue = network.queues[place(first + k)]
+        last = queue.taken + (0 if plain else queue.take - 1)
+        if last >= queue.offered:
             return False
-        start = max(start, _slot(network, queue, queue.taken + queue.take - 1).offered)
+        start = max(start, _slot(network, queue, last).offered)
     born = start
-    for q in range(station.first_input, station.last_input):
-        for _ in range(network.queues[q].take):
-            born = min(born, _take(network, network.queues[q], start))
+    for k in range(inputs):
+        queue = network.queues[place(first + k)]
+        for _ in range(1 if plain else queue.take):
+            born = min(born, _take(network, queue, start))
     machine.starved += start - machine.time
     machine.time, machine.born, machine.phase = start, born, _BUSY
     machine.work = (
@@ -156,17 +162,18 @@ def _work(network: Network, station: Any, machine: Any) -> None:
 
 
 @step
-def _leave(network: Network, station: Any, machine: Any) -> None:
+def _leave(network: Network, station: Any, machine: Any, plain: bool) -> None:
     machine.phase = _IDLE
-    for k in range(station.first_freed, station.last_freed):
-        _offer(network, network.queues[network.freed[k]], machine.time, math.inf)
+    if not plain:
+        for k in range(station.first_freed, station.last_freed):
+            _offer(network, network.queues[network.freed[k]], machine.time, math.inf)
 
 
 @step
-def _end(network: Network, station: Any, machine: Any) -> None:
+def _end(network: Network, station: Any, machine: Any, plain: bool) -> None:
     """The cycle is over. Its part is scrapped, leaves the line, or is offered to the next buffer."""
     machine.made += 1
-    good = not (machine.scraps and sample(network.streams[machine.scrap], network.numbers))
+    good = plain or not (machine.scraps and sample(network.streams[machine.scrap], network.numbers))
     if station.is_final:
         line = network.line[0]
         line.now, line.ended = machine.time, line.ended + 1
@@ -174,11 +181,11 @@ def _end(network: Network, station: Any, machine: Any) -> None:
             line.output += 1
             count_age(network.ages, machine.time - machine.born, line.least_age)
     if station.is_final or not good:
-        _leave(network, station, machine)
+        _leave(network, station, machine, plain)
         return
     queue = network.queues[station.output]
     machine.phase = _HOLDING
-    for _ in range(queue.put):
+    for _ in range(1 if plain else queue.put):
         _offer(network, queue, machine.time, machine.born)
 
 
@@ -195,31 +202,34 @@ def _earliest(network: Network, station: Any) -> Any:
 
 
 @step
-def _advance(network: Network, station: Any) -> int:
-    """Take a station to the end of its next cycle, if the times that this needs are known. Returns 1 if it did."""
-    machine, is_bank = network.machines[station.acting], station.last > station.first + 1
+def _advance(network: Network, station: Any, plain: bool) -> int:
+    """Take a station to the end of its next cycle, if the times that this needs are known. Returns 1 if it did.
+
+    It is compiled once for a `plain` station and once for any other, which spares the former all loops.
+    """
+    machine, is_bank = network.machines[station.acting], not plain and station.last > station.first + 1
     if machine.phase == _HOLDING:
         queue = network.queues[station.output]
         if queue.taken + queue.capacity < queue.offered:
             return 0
-        leave = max(machine.time, _slot(network, queue, queue.offered - 1 - queue.capacity).taken)
+        leave = max(machine.time, _slot(network, queue, queue.offered - 1).room)
         machine.blocked += leave - machine.time
         machine.time = leave
-        _leave(network, station, machine)
+        _leave(network, station, machine, plain)
     while True:
         if is_bank:
             machine = _earliest(network, station)
             if machine.phase == _ENDED:
                 break
         if machine.phase == _IDLE:
-            if not _start(network, station, machine):
+            if not _start(network, station, machine, plain):
                 return 0
             if is_bank and station.is_final:
                 continue
         _work(network, station, machine)
         if machine.phase == _ENDED and not is_bank:
             break
-    _end(network, station, machine)
+    _end(network, station, machine, plain)
     return 1
 
 
@@ -244,8 +254,7 @@ def _tally(network: Network, row: np.ndarray) -> None:
         if queue.column:
             row[queue.column + AREA], row[queue.column + TIME_EMPTY] = queue.area, queue.empty
             row[queue.column + TIME_FULL] = queue.full if queue.capacity else row[DURATION] - queue.empty
-            last = _slot(network, queue, queue.taken - 1)
-            waited = last.taken - _slot(network, queue, queue.offered - 1).offered
+            waited = queue.last_taken - _slot(network, queue, queue.offered - 1).offered
             row[queue.column + GAIN], queue.waited = waited - queue.waited, waited
         queue.area = queue.empty = queue.full = 0.0
     tally_streams(network.streams, row)
@@ -262,7 +271,8 @@ def _run(network: Network, parts: float, fresh: bool, tallies: np.ndarray) -> in
     for batch in range(len(tallies)):
         while network.line[0].ended < parts:
             for j in range(len(network.stations)):
-                cycles += _advance(network, network.stations[j])
+                station = network.stations[j]
+                cycles += _advance(network, station, True) if station.is_plain else _advance(network, station, False)
         _tally(network, tallies[batch])
     return cycles
 

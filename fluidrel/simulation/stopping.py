@@ -26,7 +26,8 @@ _NEARLY_NONE = 1e-3  # Less stock than this share of what one stop piles up need
 _BATCHES = 20  # At first. When there would be over twice as many, neighbours are merged, so that memory stays flat.
 _MOST_NUMBERS = 10_000_000  # In all batches. A vast line has fewer of them.
 _LEAST_DROPPED, _MOST_DROPPED = 0.15, 0.3  # The share of a run that is warm-up.
-_MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.15, 1.2, 5.0  # On the length that seems to be needed; and from look to look.
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 5.0  # Of a run, from one look to the next.
+_SHORTFALL_POWER = 0.75  # Control variates do better in a longer run, so it needs less than its variance suggests.
 _SETTLED = 0.02
 _SETTLING_RUNS, _SETTLING_SECONDS = 4, 5.0  # How much more work a run may take for its levels, as `Engine` reckons it.
 
@@ -126,10 +127,10 @@ class Run:
         if self.line.material == "parts" and not self._is_random:  # Nothing averages out that parts are counted whole.
             machines = sum(self.line.devices[d].count for d in self.line.layout.final_devices)
             self.unseen = min(machines / max(output, 1.0), 1.0)
-        self._weights = self._controls.weights(self._kept)
-        errors, before = self._errors(totals := corrected(totals, self._weights)), self._errors(plain)
+        self._correction = self._controls.fit(self._kept)
+        errors, before = self._errors(totals := corrected(totals, self._correction)), self._errors(plain)
         if not (errors[0] < 2 * before[0] and totals[:, 0].min() > 0):  # The regression has gone astray.
-            self._weights, errors = None, before
+            self._correction, errors = None, before
         return errors
 
     def _time_for_stock(self) -> float:
@@ -169,13 +170,13 @@ class Run:
             kept = self._batch * self._kept.shape[1]
             short = (error / self.precision) ** 2
             rare = max(self._least_kept, self._time_for_stock()) / min(kept, 2 * self.duration) * (1 - 1e-9)
-            lacking = max((stock_error / (STOCK_FACTOR * self.precision)) ** 2, rare, 1.7 * moving.any())
+            lacking = max((stock_error / (STOCK_FACTOR * self.precision)) ** 2, rare, 2.0 * moving.any())
             effort = replications.events * engine.seconds + looks / 20  # Also if nothing happens.
             if short <= 1:
                 patience = min(patience, _SETTLING_RUNS * effort + _SETTLING_SECONDS)
             if is_late or (short <= 1 and (lacking <= 1 or effort > patience)):
                 break
-            growth = max(_MARGIN * max(short, lacking if effort <= patience else 0.0) ** 0.8, _LEAST_GROWTH)
+            growth = max(max(short, lacking if effort <= patience else 0.0) ** _SHORTFALL_POWER, _LEAST_GROWTH)
             self.goal = replications.clock + kept * (growth - 1)
             more = self.length.duration * (min(growth, _MOST_GROWTH) - 1)
             self._extend(min(more, max(replications.clock * (patience / effort - 1), kept / 5)) if short <= 1 else more)
@@ -202,7 +203,7 @@ class Run:
 
     def sums(self) -> Floats:
         """Each replication's tally after the warm-up, corrected by the control variates."""
-        return corrected(self._kept[..., : self._columns.streams], self._weights)
+        return corrected(self._kept[..., : self._columns.streams], self._correction)
 
     def ages(self) -> Floats:
         """The lead times of the parts that were made after the warm-up."""

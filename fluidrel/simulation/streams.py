@@ -129,7 +129,7 @@ def gamma(numbers: np.ndarray, bits: int, centre: float, spread: float) -> tuple
         cube, chance = root * root * root, 1 - uniform(bits)
         # The first test is a bound that spares nearly all logarithms: log(1 + t) exceeds its cubic by a quartic term.
         if root > 0 and (
-            (chance - 1) * min(root, 1.0) < -square * square * spread * spread / 12
+            12 * (chance - 1) * min(root, 1.0) < -square * square * spread * spread
             or math.log(chance) < square / 2 + centre * (1 - cube + math.log(cube))
         ):
             return centre * cube, bits

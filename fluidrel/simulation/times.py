@@ -34,7 +34,7 @@ class Variate(NamedTuple):
     excess: float  # As in `mean_excess`.
     weight: float  # About the time that its station loses by one unit of it.
     worn: int = 0  # For a repair time: the column of the time that its clock has run, and its mean uptime.
-    uptime: float = 0.0
+    uptime: float = 1.0
 
 
 class Machine(NamedTuple):
@@ -100,7 +100,7 @@ class Times:
         self._streams += [(owner << 48 | k << 32 | number, mean, 0, 0, 0, at, column) for k in range(count)]
         return range(len(self._streams) - count, len(self._streams))
 
-    def _variate(self, law: Law, count: int, worn: int = 0, uptime: float = 0.0) -> Variate:
+    def _variate(self, law: Law, count: int, worn: int = 0, uptime: float = 1.0) -> Variate:
         return Variate(self.width, law.mean, mean_excess(law), 1 / count, worn, uptime)
 
     def _add_rows(self, count: int, rows: list[tuple[float, range, range, int, int]]) -> list[Machine]:
