@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
@@ -106,6 +107,7 @@ class Reliability(Part):
         return self.downtime or _exponential(self.mttr, self.repair_rate)
 
 
+@lru_cache(maxsize=4096)
 def _exponential(mean: float | None, rate: float | None) -> Exponential:
     if not (mean or rate):
         raise AttributeError("a part that never fails has no uptime or downtime law")

@@ -7,7 +7,7 @@ import numpy as np
 
 from fluidrel.model.line import Line
 from fluidrel.simulation.records import PLACE, table
-from fluidrel.simulation.tallies import AGES, CREW_WIDTH, STARVED, least_age
+from fluidrel.simulation.tallies import AGES, CREW_WIDTH, STARVED, age_scale
 from fluidrel.simulation.times import Times
 from fluidrel.simulation.world import (
     BETWEEN,
@@ -110,7 +110,7 @@ def build_world(line: Line, times: Times, levels: Floats, seed: int) -> World:
         "buffers": table(buffers, BUFFER),
         "crews": table(crews, CREW),
         "loops": table(loops, LOOP),
-        "line": table([{"least_age": least_age(line)}], LINE),
+        "line": table([{"age_scale": age_scale(line)}], LINE),
         "due": np.full(leaves, np.inf),
         "winners": np.concatenate([np.zeros(leaves, np.int64), np.arange(leaves)]).astype(PLACE),
         "visits": np.zeros((len(members), 2), np.int64),

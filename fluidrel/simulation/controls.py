@@ -20,7 +20,7 @@ from fluidrel.support.arrays import Floats
 _FOLDS = 6  # Groups of replications, each corrected by a regression on the others.
 _WINDOW = np.sin(np.pi * (np.arange(4) + 0.5) / 4)  # Batches are blended, since an effect comes later than its cause.
 _MOST, _WINDOWS_EACH = 88, 4  # Beyond so many controls in all, or one for so many windows, neighbours are added up.
-_FEWEST = (25, 50, 20)  # The draws that a total and an excess must rest on, and the batches in which a level moved.
+_FEWEST = (20, 40, 20)  # The draws that a total and an excess must rest on, and the batches in which a level moved.
 _SUSPECT = 2.5  # Half-widths. A control this far from 0 has another mean, as has the gain of a buffer that drifts.
 _RIDGE = 1e-9
 _AT_ONCE = 80  # Columns.
@@ -49,7 +49,8 @@ def _by_fold(values: Floats) -> Floats:
 @cache
 def _blend(count: int) -> Floats:
     """From so many batches to their overlapping windows."""
-    return np.array([np.roll(np.pad(_WINDOW, (0, count - len(_WINDOW))), k) for k in range(count - len(_WINDOW) + 1)])
+    shifts = np.arange(count) - np.arange(count - len(_WINDOW) + 1)[:, None]
+    return _WINDOW.take(shifts, mode="clip") * ((shifts >= 0) & (shifts < len(_WINDOW)))
 
 
 class Controls:

@@ -7,7 +7,7 @@ from fluidrel.model.line import Line
 from fluidrel.simulation.cycles import Cycle, is_random
 from fluidrel.simulation.estimates import COUNT
 
-_STOPS_SEEN = 60  # Of every kind that matters, over all replications.
+_STOPS_SEEN = 45  # Of every kind that matters, over all replications.
 _WARM_UP_STOPS, _WARM_UP_CYCLES, _WARM_UP_PASSES = 8, 25, 4  # Lengths of a stop, of a cycle and of a way down the line.
 _PARTS_SEEN, _FINEST_PERCENTILES = 0.15, 0.001  # The first over the precision squared; which counts down to the second.
 _SHORT_LINE = 6  # Stations. Stock takes longer to find its place along a line of more.

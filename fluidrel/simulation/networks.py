@@ -9,7 +9,7 @@ from fluidrel.model.layout import Loop
 from fluidrel.model.line import Line
 from fluidrel.simulation.records import PLACE, table
 from fluidrel.simulation.recursion import LINE, MACHINE, QUEUE, SLOT, STATION, Network
-from fluidrel.simulation.tallies import AGES, least_age
+from fluidrel.simulation.tallies import AGES, age_scale
 from fluidrel.simulation.times import Times
 from fluidrel.support.arrays import Floats
 
@@ -102,7 +102,7 @@ def build_network(line: Line, times: Times, levels: Floats, seed: int) -> Networ
         fields |= {"last_freed": len(freed), "is_final": not outputs, "output": place_of[outputs[0]] if outputs else 0}
         members, sides = (line.devices[d] for d in layout.stations[j].devices), layout.stations[j].inputs + outputs
         fields["is_plain"] = (
-            fields["last"] - fields["first"] == fields["last_input"] - fields["first_input"] == 1
+            fields["last"] - fields["first"] == 1 >= fields["last_input"] - fields["first_input"]
             and fields["first_freed"] == len(freed)
             and not any(device.scrap for device in members)
             and not any(line.buffers[b].ratios for b in sides)
@@ -112,7 +112,7 @@ def build_network(line: Line, times: Times, levels: Floats, seed: int) -> Networ
         "stations": table(stations, STATION),
         "queues": table(queues, QUEUE),
         "slots": np.zeros(slots, SLOT),
-        "line": table([{"least_age": least_age(line)}], LINE),
+        "line": table([{"age_scale": age_scale(line)}], LINE),
         "rows": times.rows(),
     }
     own["slots"]["born"], free = -np.inf, []  # The age of a part that is there at the start is not known.

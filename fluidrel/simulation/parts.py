@@ -175,7 +175,7 @@ def _finish(world: World, u: int, now: float) -> None:
     scrapped = machine.scraps > 0 and sample(world.streams[machine.scrap], world.numbers) > 0
     if station.is_final and not scrapped:
         line.output += 1
-        count_age(world.ages, line.epoch + now - machine.born, line.least_age)
+        count_age(world.ages, line.epoch + now - machine.born, line.age_scale)
     if station.is_final or scrapped:
         _release(world, u, scrapped)
         return

@@ -52,7 +52,7 @@ MACHINE = record(
 )
 # A station has the machines `first` to `last`, of which one is `acting`. It takes from the queues `first_input` to
 # `last_input` and fills `output`. It frees the pallets of the queues that are listed in `freed` between two places.
-# It `is_plain` if it has one machine and one input, moves one part at a time, and neither scraps nor frees pallets.
+# It `is_plain` if it has one machine and at most one input, moves single parts, and neither scraps nor frees pallets.
 STATION = record("", "is_final is_plain", "first last acting first_input last_input output first_freed last_freed")
 # A queue is a buffer, or with `column` 0 some free pallets. Parts are `put` in and `take`n out some at a time, and
 # numbered: so many have been `offered` and so many `taken`. Part k has the slot `ring` + (k & `mask`). The last
@@ -66,7 +66,7 @@ QUEUE = record(
 # When a part was `offered` to a queue, when it was `born`, and from when there was `room` for it.
 SLOT = record("offered born room", "", "")
 # The last cycle ended at `now`, and the batch began at `since`. Time `available` is counted up to `covered`.
-LINE = record("now since covered available ended output least_age", "", "")
+LINE = record("now since covered available ended output age_scale", "", "")
 
 
 class Network(NamedTuple):
@@ -115,7 +115,7 @@ def _offer(network: Network, queue: Any, time: float, born: float) -> None:
 def _start(network: Network, station: Any, machine: Any, plain: bool) -> bool:
     """Give an idle machine its next part, if the times of its inputs are known."""
     start, first = machine.time, station.first_input
-    inputs = 1 if plain else signed(station.last_input - first)
+    inputs = int(station.last_input > first) if plain else signed(station.last_input - first)
     for k in range(inputs):
         queue = network.queues[place(first + k)]
         last = queue.taken + (0 if plain else queue.take - 1)
@@ -179,7 +179,7 @@ def _end(network: Network, station: Any, machine: Any, plain: bool) -> None:
         line.now, line.ended = machine.time, line.ended + 1
         if good:
             line.output += 1
-            count_age(network.ages, machine.time - machine.born, line.least_age)
+            count_age(network.ages, machine.time - machine.born, line.age_scale)
     if station.is_final or not good:
         _leave(network, station, machine, plain)
         return

@@ -18,7 +18,7 @@ from fluidrel.support.workers import Workers
 
 _SLICE_SECONDS = 0.5  # Of one core.
 _NOTICED = 3.0  # Seconds of plain Python, from which a user is told of the quicker way.
-_SHARED_FROM = 1e-3  # Seconds of work that are worth waking other threads for.
+_SHARED_FROM = 2e-3  # Seconds of work that are worth waking other threads for.
 _LATE_SLICE = 0.01  # The share of a slice that is run past the time limit, where a figure needs one.
 _NUMBERS_A_SLICE = 4_000_000  # In its tallies.
 

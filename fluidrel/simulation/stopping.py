@@ -24,7 +24,7 @@ STOCK_FACTOR = 6.0
 _USUAL_STOCK = 0.03  # Work in process that is at least this sure needs no warning.
 _NEARLY_NONE = 1e-3  # Less stock than this share of what one stop piles up need not be known closely.
 _BATCHES = 20  # At first. When there would be over twice as many, neighbours are merged, so that memory stays flat.
-_MOST_NUMBERS = 10_000_000  # In all batches. A vast line has fewer of them.
+_MOST_NUMBERS, _FEWEST_BATCHES = 10_000_000, 10  # In all batches; a vast line has fewer batches, down to so many.
 _LEAST_DROPPED, _MOST_DROPPED = 0.15, 0.3  # The share of a run that is warm-up.
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 5.0  # Of a run, from one look to the next.
 _SHORTFALL_POWER = 0.75  # Control variates do better in a longer run, so it needs less than its variance suggests.
@@ -65,7 +65,7 @@ class Run:
         self.replications = Replications(line, engine, seed, workers, max_seconds, self._tick)
         times = self.replications.times
         self._columns, self._controls, self._is_random = times.columns, Controls(times), is_random(line, self.kinds)
-        self._most_batches = min(2 * _BATCHES, max(_MOST_NUMBERS // (10 * COUNT * times.width), 1) * 10)
+        self._most_batches = min(2 * _BATCHES, max(_MOST_NUMBERS // (COUNT * times.width), _FEWEST_BATCHES))
         self._capacity = np.array([buffer.capacity for buffer in line.buffers])
         self._free = np.ones(len(line.buffers), bool)  # Pallets can keep a level from both its ends.
         self._free[[b for _, loop in line.binding_loops for b in loop.buffers]] = False
@@ -92,8 +92,10 @@ class Run:
 
     def _extend(self, duration: float) -> None:
         while (more := max(math.ceil(duration / self._batch - 1e-9), 1)) + self._batches.shape[1] > self._most_batches:
-            count = self._batches.shape[1]  # If it is odd, the first stays as it is. That one is warm-up.
-            self._batches = np.add.reduceat(self._batches, [0, *range(2 - count % 2, count, 2)], axis=1)
+            odd = self._batches.shape[1] % 2  # Then the first stays as it is. That one is warm-up.
+            merged = self._batches[:, 1 - odd :: 2].copy()
+            merged[:, odd:] += self._batches[:, odd::2]
+            self._batches = merged
             self._batch *= 2
         since = self._batch * self._batches.shape[1]
         self._batches = np.concatenate([self._batches, self.replications.run(self._batch, more)], axis=1)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fluidrel.model.line import Line
-from fluidrel.simulation.records import record
-from fluidrel.support.compiling import step
+from fluidrel.simulation.records import place, record
+from fluidrel.support.compiling import compiled_as, step
 
 DURATION, AVAILABLE, OUTPUT, TOTALS = range(4)
 """The first columns: the time that has passed, the part of it in which the line delivered, and its good output."""
@@ -29,7 +29,8 @@ DRAWS, TOTAL, EXCESS, STREAM_WIDTH = range(4)
 # A stream draws from the distribution at `law` in the numbers. Its sums go to the tally at `column`, unless that is 0.
 STREAM = record("mean draws total excess", "", "law column", ("counter", np.uint64))
 
-AGE_STEP, AGES = 0.004, 5000  # Lead times are counted in ranges that each span this share, and together 5e8.
+AGES = 28 * 256
+"""Lead times are counted in so many ranges: 256 to each doubling, so that none spans over 0.4%."""
 
 
 class Columns(NamedTuple):
@@ -61,15 +62,26 @@ class Columns(NamedTuple):
         return slice(self.devices + column, self.buffers, DEVICE_WIDTH)
 
 
-def least_age(line: Line) -> float:
-    """Where the first range of lead times begins."""
-    return 0.01 / min(device.top_rate for device in line.devices)
+def age_scale(line: Line) -> float:
+    """The factor that makes a lead time 1 where the first of its ranges begins."""
+    return 100 * min(device.top_rate for device in line.devices)
+
+
+def _range_from_bits(age: float) -> int:
+    return (np.float64(age).view(np.int64) >> 44) - 1023 * 256  # type: ignore[return-value]
+
+
+@compiled_as(_range_from_bits)
+def _range_of(age: float) -> int:
+    """From the exponent and the first eight binary digits of a number from 1 up, which is quicker than a logarithm."""
+    fraction, exponent = math.frexp(age)
+    return 256 * exponent + int(512 * fraction) - 512
 
 
 @step
-def count_age(ages: Any, age: float, least: float) -> None:
+def count_age(ages: Any, age: float, scale: float) -> None:
     """Count a lead time in its range, in ages[0], and keep the longest of each range in ages[1]."""
-    row = int(min(math.log(max(age / least, 1.0)) * (1 / AGE_STEP), AGES - 1.0))
+    row = place(min(_range_of(min(max(age * scale, 1.0), 1e300)), AGES - 1))
     ages[0][row] += 1
     ages[1][row] = max(ages[1][row], age)
 

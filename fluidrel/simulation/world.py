@@ -53,7 +53,7 @@ MACHINE = record(
     "rate work speed since turn born parts", "phase status occupied touched scraps holds", "seat cycle scrap"
 )
 # Time is counted from `epoch`. `woken` and `touched` are the heights of the two stacks in `visits`.
-LINE = record("since available output epoch turns least_age", "delivering woken touched", "")
+LINE = record("since available output epoch turns age_scale", "delivering woken touched", "")
 
 
 class World(NamedTuple):
