@@ -118,7 +118,7 @@ def _ddx(line: Line, effort: Effort) -> LineResult:
 def _simulate(line: Line, effort: Effort) -> LineResult:
     from fluidrel.simulation.run import simulate_like
 
-    limits = effort.max_seconds, effort.jobs, effort.progress
+    limits = effort.max_seconds, effort.jobs, effort.progress, effort.quick
     return simulate_like(line, effort.precision or PRECISION, effort.seed, effort.like, *limits)
 
 

@@ -18,8 +18,6 @@ from fluidrel.results.stock_errors import with_stock_uncertainty
 SEED = 0
 """With which "auto" simulates, so that it gives the same answer every time."""
 
-_HOPELESS = 3.0  # Times its limit. A simulation that expects to take longer would end before it had warmed up.
-
 
 class Answer(NamedTuple):
     """A line's figures, and the method that found them."""
@@ -49,7 +47,7 @@ def _analytic(line: Line, effort: Effort) -> Answer | None:
     """The answer of the first method that can be trusted with this line, if it is sure enough."""
     too_large = None
     for method in CATALOGUE.values():
-        if not serves(method.keys, line) or (trust := method.trust(line)) is None:
+        if (trust := method.trust(line)) is None or not serves(method.keys, line):
             continue
         try:
             found = _solved(method, line, effort._replace(quick=True))
@@ -64,10 +62,13 @@ def _analytic(line: Line, effort: Effort) -> Answer | None:
 def _default(line: Line, effort: Effort) -> Answer:
     if found := _analytic(line, effort):
         return found
-    if serves(SIMULATION.keys, line) and (seconds := SIMULATION.seconds(line)) > _HOPELESS * effort.max_seconds:
-        with suppress(FluidrelError):  # As for millions of tiny parts between two stops, which are nearly a flow.
-            return _after(_decomposed(line, effort), f"a simulation would take about {seconds:,.0f} s")
-    method, result = _by(SIMULATION, line, effort._replace(seed=SEED if effort.seed is None else effort.seed))
+    effort = effort._replace(seed=SEED if effort.seed is None else effort.seed)
+    try:
+        method, result = _by(SIMULATION, line, effort._replace(quick=True))
+    except SolverError as error:  # As for millions of tiny parts between two stops, which are nearly a flow.
+        with suppress(FluidrelError):
+            return _after(_decomposed(line, effort), error)
+        method, result = _by(SIMULATION, line, effort)
     if len(line.buffers) == 1:
         from fluidrel.methods.levels import with_level
 
@@ -115,7 +116,7 @@ def smooth_answer(line: Line, name: str = "auto") -> Answer:
 
 def expected_seconds(line: Line, name: str) -> float:
     """About how long `answer` takes."""
-    trusted = (method for method in CATALOGUE.values() if serves(method.keys, line) and method.trust(line) is not None)
+    trusted = (method for method in CATALOGUE.values() if method.trust(line) is not None and serves(method.keys, line))
     method = next(trusted, SIMULATION) if name == "auto" else CATALOGUE[name]
     return method.seconds(line) if serves(method.keys, line) else 0.0
 

@@ -20,7 +20,7 @@ class Effort(NamedTuple):
     """How hard a method should try. Each takes what applies to it."""
 
     precision: float | None = None  # The most `uncertainty` that will do.
-    quick: bool = False  # Refuse a line, with `TooManyStates`, sooner than take over a second or two.
+    quick: bool = False  # Refuse a line that is far beyond its usual time, since another method may be tried.
     seed: int | None = None  # This and the next two are as in `simulate`.
     max_seconds: float = 60.0
     jobs: int | None = None

@@ -58,7 +58,13 @@ class Controls:
 
     def __init__(self, times: Times) -> None:
         rows = [
-            (each.column + offset, each.worn or each.column + DRAWS, each.column + DRAWS, mean / each.uptime, each.weight)
+            (
+                each.column + offset,
+                each.worn or each.column + DRAWS,
+                each.column + DRAWS,
+                mean / each.uptime,
+                each.weight,
+            )
             for offset in (TOTAL, EXCESS)
             for each in times.variates
             if (mean := each.mean if offset == TOTAL else each.excess)

@@ -10,11 +10,8 @@ from fluidrel.model.arguments import duration, require_line, share, value
 from fluidrel.model.base import Model
 from fluidrel.model.keys import SIMULATED, refuse_keys
 from fluidrel.model.line import Line
-from fluidrel.simulation.cycles import cycles
-from fluidrel.simulation.engines import choose_engine
 from fluidrel.simulation.estimates import COUNT
 from fluidrel.simulation.figures import simulated_figures
-from fluidrel.simulation.lengths import least_lengths
 from fluidrel.simulation.results import ShiftOutput, SimulationResult
 from fluidrel.simulation.stopping import Length, Run
 from fluidrel.simulation.tallies import DURATION, OUTPUT, TOTALS
@@ -23,6 +20,7 @@ from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.progress import Wait
 from fluidrel.support.workers import Workers
 
+_HOPELESS = 3.0  # Times the time limit.
 _SPARE, _MOST_LONGER = 2.0, 8.0  # A common length, over the longest of its pilots, and at most over the middle one.
 
 
@@ -84,9 +82,8 @@ def _seed(given: int | None) -> int:
 
 
 def expected_seconds(line: Line, precision: float) -> float:
-    """About how long a simulation takes on one core. Most need half as long again as their least length."""
-    engine = choose_engine(line, kinds := cycles(line), False)
-    return 0.002 + 1.5 * COUNT * sum(least_lengths(line, kinds, precision)) * engine.events * engine.seconds
+    """About how long a simulation takes on one core."""
+    return Run(line, precision, 0, Workers(), 1.0, lambda done: None).expected_seconds
 
 
 def common_length(pilots: list[SimulationResult]) -> Length | None:
@@ -106,10 +103,16 @@ def simulate_like(
     max_seconds: float,
     jobs: int | None,
     progress: Callable[[float], None] | None,
+    must_finish: bool,
 ) -> SimulationResult:
-    """Simulate a line for at least as long as another run. With the same seed, the two then share their luck."""
+    """Simulate a line for at least as long as another run. With the same seed, the two then share their luck.
+
+    If it `must_finish`, a run is refused that would end at the time limit before it had even warmed up.
+    """
     with Wait("simulating", progress) as wait, Workers(jobs) as workers:
         run = Run(line, precision, _seed(seed), workers, max_seconds, wait.tell, like=like)
+        if must_finish and run.expected_seconds > _HOPELESS * max_seconds:
+            raise SolverError(f"a simulation would take about {run.expected_seconds:,.0f} s; raise max_seconds")
         run.reach_precision()
         wait.tell(1.0)
     return _result(run, None)

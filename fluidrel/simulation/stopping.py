@@ -77,6 +77,12 @@ class Run:
         self.goal, self.warnings = math.inf, list[str]()
 
     @property
+    def expected_seconds(self) -> float:
+        """About how long it takes one core. Most runs need half as long again as their first batches."""
+        engine = self.replications.engine
+        return 0.003 + 1.5 * COUNT * self._first * engine.events * engine.seconds
+
+    @property
     def length(self) -> Length:
         return Length(self._batch * self._batches.shape[1], self._batch * self._dropped, self.replications.engine.pace)
 
