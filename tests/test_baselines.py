@@ -55,7 +55,7 @@ def test_ddx_takes_devices_that_never_fail():
 
 
 def test_ddx_says_why_it_does_not_apply():
-    with pytest.raises(fr.ModelError, match="'table' can fail; use method 'decomposition'"):
+    with pytest.raises(fr.ModelError, match="'table' can fail, by its failure_rate; use method 'decomposition'"):
         fr.solve(fr.load(MODELS / "bottling.json"), "ddx")
 
 

@@ -18,14 +18,14 @@ def test_json_output_is_the_results_own_data(cli, path):
 
 
 @pytest.mark.parametrize("name", ["five_machines", "bottling"])
-def test_a_first_solve_needs_no_compiler_and_gives_the_same_digits(name):
+def test_a_first_solve_needs_no_compiler_and_gives_the_same_digits(name, tmp_path):
     path = MODELS / f"{name}.json"
     code = f"""
-import json, sys, fluidrel as fr, fluidrel.support.compiling
-fluidrel.support.compiling._WARM = fluidrel.support.compiling._COLD
+import json, sys, fluidrel as fr
 print(json.dumps(fr.solve(fr.load({str(path)!r})).to_dict()))
 assert "numba" not in sys.modules"""
-    interpreted = json.loads(subprocess.run([sys.executable, "-c", code], check=True, capture_output=True).stdout)
+    cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    interpreted = json.loads(subprocess.check_output([sys.executable, "-c", code], env=cold))
     compiled = [fr.solve(fr.load(path)) for _ in range(3)][-1]
     assert interpreted["capability"] == pytest.approx(compiled.capability, rel=1e-13)
 

@@ -28,13 +28,15 @@ def test_parts_crews_and_pallets_agree_with_the_references():
 
 @pytest.fixture(scope="module")
 def truths():
+    """Mixed lines, and then some more that "ddx" and "exact" take."""
     lines = [*map(mixed_line, range(20_000, 20_040)), *(family_line(family, 4, 7) for family in FAMILIES[:4])]
-    return [(line, fr.simulate(line, 0.004, 1).to_dict()) for line in lines]  # The last few are for "ddx".
+    lines += [line for line in map(mixed_line, range(20_040, 20_130)) if len(line.buffers) == 1]
+    return [(line, fr.simulate(line, 0.004, 1).to_dict()) for line in lines]
 
 
 @pytest.mark.parametrize(
     ("method", "least", "share"),
-    [("auto", 44, 0.9), ("exact", 5, 0.85), ("decomposition", 38, 0.8), ("triplet", 4, 0.6), ("ddx", 4, 0.6)],
+    [("auto", 44, 0.9), ("exact", 15, 0.85), ("decomposition", 38, 0.8), ("triplet", 4, 0.6), ("ddx", 4, 0.6)],
 )
 def test_every_method_is_within_its_bounds_on_lines_that_mix_all_features(truths, method, least, share):
     found = []

@@ -134,7 +134,8 @@ def test_a_stop_that_was_never_seen_widens_the_interval():
 
 def test_a_rare_stop_that_makes_up_the_stock_is_waited_for():
     line = series((1, 20, 1), (1.2, 200_000, 200), capacity=500)
-    assert fr.simulate(line, seed=1).work_in_process == approx(fr.solve(line).work_in_process, rel=0.06)
+    for result in (fr.simulate(line, seed=seed) for seed in (1, 3, 34)):  # Their first hundred stops mislead.
+        assert result.work_in_process == approx(fr.solve(line).work_in_process, rel=0.05)
 
 
 def test_a_lightly_loaded_line_runs_until_its_stock_is_sure():

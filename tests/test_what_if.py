@@ -152,8 +152,9 @@ def test_bad_scenarios_are_refused(scenarios, message):
 )
 def test_the_bottleneck_is_the_device_whose_speed_gains_most(name):
     line = fr.example(name)
-    gains = fr.what_if(line, {device.name: {f"{device.name}.rate": "+1%"} for device in line.devices}).scenarios
-    assert fr.sensitivity(line).bottleneck == max(gains, key=lambda device: gains[device].gain)
+    found, faster = fr.sensitivity(line), {device.name: {f"{device.name}.rate": "+1%"} for device in line.devices}
+    gains = fr.what_if(line, faster, found.method).scenarios
+    assert found.bottleneck == max(gains, key=lambda device: gains[device].gain)
 
 
 def test_the_bottleneck_need_not_be_the_busiest_device(cli):

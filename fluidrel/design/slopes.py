@@ -19,7 +19,8 @@ from fluidrel.support.progress import Progress
 
 _STENCILS = ({1: 0.5, -1: -0.5}, {0: -1.5, 1: 2.0, 2: -0.5}, {0: 1.5, -1: -2.0, -2: 0.5})  # From steps to weights.
 _WHOLE_STENCILS = ({1: 1.0, 0: -1.0}, {0: 1.0, -1: -1.0})
-_CHECK_STEP, _CHECK_ERROR = 2e-4, 1e-3  # The second is in a sum of elasticities.
+_CHECK_STEP, _CHECK_ERROR = 2e-4, 3e-4  # The second is in a weighted sum of elasticities.
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _FINE, _COARSE = 1e-7, 1e-4  # The decomposition's tolerance where it is linearised, and for a large change.
 
 
@@ -105,21 +106,22 @@ class Study:
         gains = solved.changes(variants, progress)[0].tolist()
         found = {name: gains[v] / h for name, (v, h) in uses.items() if not math.isnan(gains[v])}
         shared = any(len(side) > 1 for side in line.layout.upstream + line.layout.downstream)
-        signs = {name: (-1) ** uses[name][0].bit_count() for name in found}  # Alike for twins, and without a pattern.
-        return found if not shared or self._bears_out(solved, parameters, found, signs) else {}
+        # Errors can cancel in one weighted sum, but hardly in two. The weights are alike for twins, and never repeat.
+        checks = ({name: wave(_GOLDEN_ANGLE * uses[name][0]) for name in found} for wave in (math.cos, math.sin))
+        return found if not shared or all(self._bears_out(solved, parameters, found, each) for each in checks) else {}
 
     def _bears_out(
         self,
         solved: Linearised,
         parameters: Mapping[str, Parameter],
         slopes: Mapping[str, float],
-        signs: Mapping[str, int],
+        weights: Mapping[str, float],
     ) -> bool:
         """Whether solving again agrees, with all these changed at once. Where stations share a buffer, the fixed point
         can bend too sharply to be linearised."""
         moves = {
-            name: sign * _CHECK_STEP * (parameters[name].value or 0.0)
-            for name, sign in signs.items()
+            name: weight * _CHECK_STEP * (parameters[name].value or 0.0)
+            for name, weight in weights.items()
             if not is_whole(self._model, parameters[name]) and parameters[name].place[-1] != "availability"
         }
         ends = []

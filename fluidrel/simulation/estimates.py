@@ -9,7 +9,7 @@ from fluidrel.support.arrays import Floats
 COUNT = 24
 """The number of replications. It does not depend on the machine, so that a seed gives the same figures everywhere."""
 
-_STUDENT = 2.0687  # The 97.5% point of Student's t with COUNT − 1 degrees of freedom.
+STUDENT = 2.0687  # The 97.5% point of Student's t with COUNT − 1 degrees of freedom.
 _SIGNIFICANT = 2.0  # In half-widths: chance alone gets this far in one test out of 2,500.
 _MOSTLY = 0.75
 
@@ -18,7 +18,7 @@ def estimate(values: Floats) -> tuple[Any, Any]:
     """The mean over the first axis, and its 95% half-width."""
     mean = values.sum(axis=0) / COUNT
     apart = values - mean
-    return mean, _STUDENT * np.sqrt((apart * apart).sum(axis=0) / (COUNT * (COUNT - 1)))
+    return mean, STUDENT * np.sqrt((apart * apart).sum(axis=0) / (COUNT * (COUNT - 1)))
 
 
 def without_each(values: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from fluidrel.model.line import Line
 from fluidrel.results.stocks import find_stocks
 from fluidrel.simulation.estimates import jackknife, without_each
-from fluidrel.simulation.lengths import UNSEEN
+from fluidrel.simulation.lengths import UNSEEN, Unseen
 from fluidrel.simulation.results import PERCENTILES, SimulatedBuffer, SimulatedCrew, SimulatedDevice, SimulatedPallets
 from fluidrel.simulation.tallies import (
     AREA,
@@ -58,11 +58,8 @@ def _keep_to_pallets(line: Line, levels: Floats, inside: Floats) -> None:
         inside[:, devices] /= excess
 
 
-def simulated_figures(line: Line, sums: Floats, ages: Floats, unseen: float) -> dict[str, Any]:
-    """The fields of a `SimulationResult`, from each replication's sums.
-
-    `unseen` is the share of the time that may have been counted wrongly without any replication showing it.
-    """
+def simulated_figures(line: Line, sums: Floats, ages: Floats, unseen: Unseen) -> dict[str, Any]:
+    """The fields of a `SimulationResult`, from each replication's sums."""
     columns, sums = Columns.of(line), without_each(sums)
     means = np.maximum(sums / sums[:, DURATION, None], 0.0)
     devices, buffers, crews = (
@@ -72,16 +69,16 @@ def simulated_figures(line: Line, sums: Floats, ages: Floats, unseen: float) -> 
     counts, tops = np.array([(device.count, device.count * device.top_rate) for device in line.devices]).T
     flows, spans = devices[..., FLOW, None], devices[..., : DOWN + 1].sum(axis=2, keepdims=True) + 1e-300
     shares = np.concatenate([flows, devices[..., : DOWN + 1] / spans, np.minimum(flows / tops[:, None], 1.0)], axis=2)
-    scales = np.column_stack([flows[0], np.ones((len(counts), DOWN + 2))])
+    scales = unseen.time * np.column_stack([flows[0], np.ones((len(counts), DOWN + 2))])
     buffers = np.minimum(buffers[..., : DOWN + 1], np.reshape([(b.capacity, 1, 1, 1) for b in line.buffers], (-1, 4)))
     levels, inside = buffers[..., AREA], np.minimum(devices[..., OCCUPIED] / spans[..., 0], 1.0) * counts
     _keep_to_pallets(line, levels, inside)
-    sizes = np.column_stack([levels[0], np.ones((len(line.buffers), DOWN))])
+    sizes = np.column_stack([unseen.stock * levels[0], np.full((len(line.buffers), DOWN), unseen.time)])
     stocks = find_stocks(line, list(flows[..., 0].T), list(levels.T), list(inside.T))
     totals = np.zeros((len(means), 4 + len(line.pallets)))
     for k, each in enumerate([np.minimum(means[:, AVAILABLE], 1.0), means[:, OUTPUT], *stocks[:2], *stocks[2]]):
         totals[:, k] = each
-    allowance = np.array([unseen, *(unseen * totals[0, 1:])])
+    allowance = np.array([unseen.time, unseen.time * totals[0, 1], *(unseen.stock * totals[0, 2:])])
     values, errors = (part.tolist() for part in _interval(totals, allowance))
     figures: dict[str, Any] = {}
     for name, value, error in zip(
@@ -93,7 +90,7 @@ def simulated_figures(line: Line, sums: Floats, ages: Floats, unseen: float) -> 
         both = np.column_stack([np.minimum(own[BUSY] / crew.size, 1.0), own[WAITED] / np.maximum(own[CALLS], 1e-300)])
         calls = max(own[CALLS, 0], 1e-300)  # A few waits for a whole repair may have been missed too.
         missed = (c in line.short_crews) * UNSEEN * own[BUSY, 0] / calls / max(calls * sums[0, DURATION], 1.0)
-        teams[crew.name] = SimulatedCrew(*np.concatenate(_interval(both, unseen * both[0] + [0.0, missed])).tolist())
+        teams[crew.name] = SimulatedCrew(*_rows(both[:, None], unseen.time * both[0] + [0.0, missed])[0])
     names, free = [device.name for device in line.devices], map(SimulatedPallets, values[4:], errors[4:])
     return figures | {
         "uncertainty": min(errors[1] / values[1], 1.0) if values[1] else 1.0,
@@ -101,13 +98,9 @@ def simulated_figures(line: Line, sums: Floats, ages: Floats, unseen: float) -> 
         "lead_time_uncertainty": values[3] and errors[3] / values[3],
         "lead_time_percentiles": _percentiles(ages),
         "time_unit": line.time_unit,
-        "devices": FrozenDict(
-            zip(names, (SimulatedDevice(*row) for row in _rows(shares, unseen * scales)), strict=True)
-        ),
+        "devices": FrozenDict(zip(names, (SimulatedDevice(*row) for row in _rows(shares, scales)), strict=True)),
         "buffers": FrozenDict(
-            zip(
-                line.layout.buffer_names, (SimulatedBuffer(*row) for row in _rows(buffers, unseen * sizes)), strict=True
-            )
+            zip(line.layout.buffer_names, (SimulatedBuffer(*row) for row in _rows(buffers, sizes)), strict=True)
         ),
         "crews": FrozenDict(teams),
         "pallets": FrozenDict(zip([pallets.name for pallets in line.pallets], free, strict=True)),

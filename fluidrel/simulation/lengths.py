@@ -2,10 +2,11 @@
 
 import math
 from itertools import accumulate
+from typing import NamedTuple
 
 from fluidrel.model.line import Line
 from fluidrel.simulation.cycles import Cycle, is_random
-from fluidrel.simulation.estimates import COUNT
+from fluidrel.simulation.estimates import COUNT, STUDENT
 
 _STOPS_SEEN = 45  # Of every kind that matters, over all replications.
 _WARM_UP_STOPS, _WARM_UP_CYCLES, _WARM_UP_PASSES = 8, 25, 4  # Lengths of a stop, of a cycle and of a way down the line.
@@ -13,6 +14,13 @@ _PARTS_SEEN, _FINEST_PERCENTILES = 0.15, 0.001  # The first over the precision s
 _SHORT_LINE = 6  # Stations. Stock takes longer to find its place along a line of more.
 _MATTERS = 0.25  # Of the precision.
 UNSEEN = 3  # What was never seen in a run comes fewer times than this in a run, 19 times in 20.
+
+
+class Unseen(NamedTuple):
+    """The shares by which figures may be off without any replication showing it."""
+
+    time: float  # For output, and for all shares of time.
+    stock: float  # For work in process and lead time.
 
 
 def _longest_cycle(line: Line) -> float:
@@ -74,3 +82,12 @@ def unseen_share(line: Line, kinds: list[Cycle], duration: float) -> float:
     seen = [kind for kind in kinds if kind.up + kind.down <= time / UNSEEN]
     stop = sum(kind.loss * kind.down * kind.tail for kind in seen) / (sum(kind.loss for kind in seen) or 1.0)
     return min(missed + UNSEEN * (stop + _slowest_station(line)) / time, 1.0)
+
+
+def unseen_stock(half_width: float) -> float:
+    """The share of the stock that a few stops of an unseen size could make up, from its half-width without controls.
+
+    The relative variance of a sum of rare piles is the share that one typical pile has in it. Control variates take
+    that noise out, but know nothing of stops longer than those that came.
+    """
+    return UNSEEN * (half_width / STUDENT) ** 2

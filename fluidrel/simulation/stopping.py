@@ -12,7 +12,7 @@ from fluidrel.simulation.controls import Controls, corrected
 from fluidrel.simulation.cycles import cycles, is_random
 from fluidrel.simulation.engines import choose_engine
 from fluidrel.simulation.estimates import COUNT, estimate, forgotten_after, heading, unsettled
-from fluidrel.simulation.lengths import least_lengths, time_to_see, unseen_share
+from fluidrel.simulation.lengths import Unseen, least_lengths, time_to_see, unseen_share, unseen_stock
 from fluidrel.simulation.replications import Replications, dispersed_levels, merge_ages
 from fluidrel.simulation.tallies import AREA, DURATION, FLOW, GAIN, OCCUPIED, OUTPUT, TIME_EMPTY, TIME_FULL
 from fluidrel.support.arrays import Floats
@@ -118,11 +118,11 @@ class Run:
         areas, durations = self._kept[..., of_buffers(AREA)], self._kept[..., DURATION]
         return (needed > self._dropped) | unsettled(areas, durations, self._capacity, _SETTLED)
 
-    def _errors(self, totals: Floats) -> tuple[float, float]:
+    def _errors(self, totals: Floats, unseen: tuple[float, float]) -> tuple[float, float]:
         """The half-widths of capability and of work in process, as shares of them."""
         means = totals.sum(axis=0) / COUNT
         shares = totals / np.where(means > 0, means, 1.0)
-        output, stock = np.hypot(estimate(shares[:, 1:] - shares[:, :1])[1], self.unseen).tolist()
+        output, stock = np.hypot(estimate(shares[:, 1:] - shares[:, :1])[1], unseen).tolist()
         return output if means[1] > 0 else math.inf, stock if means[2] > 0 else 0.0
 
     def _look_at_precision(self) -> tuple[float, float]:
@@ -131,14 +131,16 @@ class Run:
         plain = corrected(totals, None)
         self.duration, output, stock = (plain.sum(axis=0) / COUNT).tolist()
         self.warm_up, self._stock = float(self._batches[:, : self._dropped, DURATION].sum()) / COUNT, stock
-        self.unseen = unseen_share(self.line, self.kinds, self.duration) if self._is_random else 0.0
+        time = unseen_share(self.line, self.kinds, self.duration) if self._is_random else 0.0
         if self.line.material == "parts" and not self._is_random:  # Nothing averages out that parts are counted whole.
             machines = sum(self.line.devices[d].count for d in self.line.layout.final_devices)
-            self.unseen = min(machines / max(output, 1.0), 1.0)
+            time = min(machines / max(output, 1.0), 1.0)
+        before = self._errors(plain, (time, time))
+        self.unseen = Unseen(time, max(time, unseen_stock(before[1]) * self._is_random))
         self._correction = self._controls.fit(self._kept)
-        errors, before = self._errors(totals := corrected(totals, self._correction)), self._errors(plain)
+        errors = self._errors(totals := corrected(totals, self._correction), self.unseen)
         if not (errors[0] < 2 * before[0] and totals[:, 0].min() > 0):  # The regression has gone astray.
-            self._correction, errors = None, before
+            self._correction, self.unseen, errors = None, Unseen(time, time), before
         return errors
 
     def _time_for_stock(self) -> float:
