@@ -30,7 +30,7 @@ def plain_series(size, seed):
 
 
 def solve_time(line, repeats=3):
-    return best_time(lambda k: fr.solve(line), repeats, 0)
+    return best_time(lambda k: fr.solve(line, "decomposition"), repeats, 0)
 
 
 def task_time(task):
@@ -97,7 +97,7 @@ def main():
         print(f"with {feature}: {np.median(ratios):.1f} times as long, and at most {max(ratios):.1f}")
     short, long = (statistics.median(solve_time(plain_series(n, seed), 1) for seed in range(5)) for n in (100, 1000))
     print(f"100 devices in {short:.2f} s, and 1,000 in {long:.1f} s, {long / short:.0f} times as long")
-    code = "from benchmarks.decomposition_speed import *; fr.solve(plain_series(1000, 0))"
+    code = "from benchmarks.decomposition_speed import *; fr.solve(plain_series(1000, 0), 'decomposition')"
     print(f"1,000 devices: {peak_megabytes(code):.0f} MB at the peak")
 
 

@@ -5,7 +5,7 @@ The names in __init__.pyi are the whole public interface. Each is imported on fi
 
 import lazy_loader as _lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __getattr__, _names, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
 

@@ -99,8 +99,9 @@ def test_saved_models_open_whole_and_keep_their_figures(path, tmp_path):
     assert json.loads((tmp_path / "again.json").read_bytes()) == json.loads(path.read_bytes())
     result = fr.solve(model)
     then = json.loads((path.parent.parent / "figures.json").read_bytes())[path.name]
-    # Approximations may be improved; exact answers may not move.
-    assert getattr(result, "capability", result.availability) == pytest.approx(then, rel=1e-9 if result.exact else 0.01)
+    # Approximations may be improved, and a simulation has its noise besides; exact answers may not move.
+    allowed = 1e-9 if result.exact else 0.01 + (result.method == "simulation") * result.uncertainty
+    assert getattr(result, "capability", result.availability) == pytest.approx(then, rel=allowed)
 
 
 def test_keys_of_format_1_that_no_saved_model_has_still_open_whole():

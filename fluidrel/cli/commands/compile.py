@@ -67,7 +67,7 @@ def command(jobs: Jobs = None, as_json: AsJson = False) -> None:
     else:
         from joblib import Parallel, delayed
 
-        say(f"Compiling on {cores} core{'s' * (cores > 1)}, which takes up to a minute.")
+        say(f"Compiling on {cores} core{'s' * (cores > 1)}, which takes a minute or two.")
         level, workers = LOGGER.level, Parallel(cores, return_as="generator_unordered")
         try:
             for method, taken, kept in workers(map(delayed(_compile), ENTRIES)):

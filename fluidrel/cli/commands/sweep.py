@@ -34,7 +34,7 @@ def command(
     plot: Annotated[Path | None, typer.Option(help="Draw the sweep as PNG, SVG or PDF.")] = None,
     figure: Annotated[str | None, typer.Option(help="The figure to draw. By default, capability.")] = None,
     method: Method = "auto",
-    seed: Annotated[int, typer.Option(help="For method simulation.")] = 0,
+    seed: Annotated[int, typer.Option(help="For the points that are simulated.")] = 0,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
