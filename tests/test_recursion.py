@@ -151,3 +151,9 @@ def test_a_device_keeps_its_streams_when_the_others_change():
     before, after = (Times(each).streams(5, 2)["counter"] for each in (line, changed))
     assert before[:, -2:].tolist() == after[:, -2:].tolist()
     assert len(set(after.ravel())) == after.size
+
+
+def test_a_run_whose_few_repairs_were_all_short_is_corrected_for_that():
+    line = mixed_line(100228)  # With the seed 0, its last repairs are six standard errors too short.
+    result, truth = fr.simulate(line, seed=0), fr.simulate(line, 0.001, 1)
+    assert result.capability == approx(truth.capability, abs=result.capability_half_width)

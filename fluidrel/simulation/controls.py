@@ -21,7 +21,9 @@ _FOLDS = 6  # Groups of replications, each corrected by a regression on the othe
 _WINDOW = np.sin(np.pi * (np.arange(4) + 0.5) / 4)  # Batches are blended, since an effect comes later than its cause.
 _MOST, _WINDOWS_EACH = 88, 4  # Beyond so many controls in all, or one for so many windows, neighbours are added up.
 _FEWEST = (20, 40, 20)  # The draws that a total and an excess must rest on, and the batches in which a level moved.
-_SUSPECT = 2.5  # Half-widths. A control this far from 0 has another mean, as has the gain of a buffer that drifts.
+_SUSPECT = (10.0, 2.5)
+"""In half-widths, how far from 0 a sum of times and a gain may be. A gain beyond that is of a buffer that drifts. A sum of
+a few times gets far by chance if none of them was long, and then it is needed most."""
 _RIDGE = 1e-9
 _AT_ONCE = 80  # Columns.
 
@@ -80,12 +82,14 @@ class Controls:
         values[..., :timed] = (values[..., :timed] - batches[..., self._bases] * self._means) * self._weights
         moved = np.count_nonzero(values[..., timed:], axis=(0, 1))
         seen = np.concatenate([(ones @ batches).sum(axis=0)[self._draws], moved]) / self._fewest
+        limits = np.repeat(_SUSPECT, [timed, len(moved)])
         if len(seen) > most:
             size = math.ceil(len(seen) / (most - 2))
             starts = [*range(0, totals, size), *range(totals, timed, size), *range(timed, len(seen), size)]
             values, seen = np.add.reduceat(values, starts, axis=2), np.add.reduceat(seen, starts)
+            limits = limits[starts]
         mean, error = estimate(ones @ values)
-        return np.ascontiguousarray(values[..., (seen >= 1) & (np.abs(mean) < _SUSPECT * error)])
+        return np.ascontiguousarray(values[..., (seen >= 1) & (np.abs(mean) < limits * error)])
 
     def fit(self, batches: Floats) -> Correction | None:
         """The correction for these tallies (replications, batches, columns), if they are enough for one.

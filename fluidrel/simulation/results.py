@@ -155,11 +155,11 @@ class SimulationResult(LineResult):
         return rows
 
     def _tables(self) -> list[Rows]:
-        tables = []
+        tables = super()._tables()
         if self.shift is not None:
             spread = [[f"{100 - int(share)}%", number(output)] for share, output in self.shift.percentiles.items()]
-            tables.append([["share of shifts", "make at least"], *spread])
+            tables.insert(0, [["share of shifts", "make at least"], *spread])
         if self.lead_time_percentiles is not None:
             spread = [[f"{share}%", number(time)] for share, time in self.lead_time_percentiles.items()]
             tables.append([["share of parts", "lead time at most"], *spread])
-        return [*tables, *super()._tables()]
+        return tables
