@@ -5,6 +5,7 @@ from pytest import approx
 
 import fluidrel as fr
 from benchmarks.features import PARTS, RESOURCES, feature_line, shop
+from benchmarks.lines import awkward_plant
 from benchmarks.mixed import mixed_flow, mixed_line
 from fluidrel.decomposition.figures.checked_range import beyond_range, measures
 from fluidrel.decomposition.solved import Solved
@@ -96,3 +97,10 @@ def test_outside_the_range_there_is_one_warning_with_the_reason_and_the_remedy()
 def test_a_flow_whose_crews_and_pallets_never_run_short_is_never_outside_the_range():
     assert not any(beyond_range(line) for line in map(mixed_flow, range(30)) if line.buffers)
     assert not beyond_range(TRAPS["ample_crew_and_states"])
+
+
+def test_parallel_machines_with_stops_of_very_unlike_lengths_are_left_to_the_simulator():
+    line = awkward_plant(67)  # Its stops last from 2 to 160,000 units of time.
+    found, truth = fr.solve(line, "decomposition"), 0.821  # Simulated to ±0.2%.
+    assert abs(found.capability / truth - 1) < found.uncertainty
+    assert found.uncertainty > 0.02 > fr.solve(awkward_plant(45), "decomposition").uncertainty

@@ -10,7 +10,7 @@ from fluidrel.decomposition.figures.cautions import cautions
 from fluidrel.decomposition.figures.checked_range import beyond_range, range_warning
 from fluidrel.decomposition.figures.devices import device_shares
 from fluidrel.decomposition.figures.stock import buffer_figures
-from fluidrel.decomposition.figures.uncertainty import signs_of_error, uncertainty
+from fluidrel.decomposition.figures.uncertainty import miscounted, signs_of_error, uncertainty
 from fluidrel.decomposition.network.arrays import STOPPED
 from fluidrel.decomposition.shared.settling import Settled
 from fluidrel.errors import SolverError
@@ -46,7 +46,7 @@ def line_result(settled: Settled) -> LineResult:
         method="decomposition",
         exact=False,
         availability=availability,
-        uncertainty=uncertainty(signs),
+        uncertainty=max(uncertainty(signs), miscounted(line, shares)),
         warnings=range_warning(beyond) + cautions(line, point, availability, shares.idle),
         diagnostics=FrozenDict(
             iterations=point.sweeps, residual=point.residual, flow_mismatch=float(shares.gaps.max())

@@ -10,12 +10,13 @@ import numpy as np
 
 from fluidrel.decomposition.block.messages import MASS
 from fluidrel.decomposition.figures.bounds import flow_limit
-from fluidrel.decomposition.figures.devices import Shares
+from fluidrel.decomposition.figures.devices import Shares, wears_by_time
 from fluidrel.decomposition.fixed_point.exchange import FixedPoint
 from fluidrel.decomposition.network.arrays import SLOWED
 from fluidrel.decomposition.network.inventory import OWN_ROOM, ROOM, Inventory
 from fluidrel.decomposition.network.outline import Outline
 from fluidrel.decomposition.tuning import SIGN_WEIGHTS
+from fluidrel.model.line import Line
 
 _SLIGHT = 0.03  # Of its output. Parts that cost the busiest station less than this are nearly a flow.
 
@@ -64,6 +65,22 @@ def signs_of_error(outline: Outline, point: FixedPoint, shares: Shares, is_beyon
         "beyond_banks": is_beyond * math.log(max([cycles.machines for cycles in inventory.cycles], default=1)),
         "beyond_bounds": is_beyond * (1 - flow_limit(outline.line, shares)),
     }
+
+
+def miscounted(line: Line, shares: Shares) -> float:
+    """The largest share of a station's top rate that a flow's solution wrongly counts as down, or as up.
+
+    A machine's downtime is its wear times the odds of its stops. Merging the states of parallel machines can break that
+    balance, most of all where some stops are far longer than others.
+    """
+    if line.material == "parts" or line.short_crews:
+        return 0.0
+    odds = np.array([sum(m.downtime_law.mean / m.uptime_law.mean for m in device.modes) for device in line.devices])
+    expected = odds * np.where(wears_by_time(line), 1 / (1 + odds), shares.worn(line))
+    tops = np.array([device.count * device.top_rate for device in line.devices])
+    excess = tops * (shares.down - expected) * [device.states is None for device in line.devices]
+    stations = [line.layout.station_of[d] for d in range(len(tops))]
+    return float(np.abs(np.bincount(stations, excess) / np.bincount(stations, tops)).max())
 
 
 def shop_signs(lost: float, is_beyond: bool) -> dict[str, float]:
