@@ -46,6 +46,7 @@ class Row(NamedTuple):
     error: float | None  # None where the method does not apply.
     uncertainty: float | None
     seconds: float
+    is_sure: bool  # Whether its simulation ended without a warning.
 
 
 def lines(family):
@@ -74,8 +75,8 @@ def measure(methods, families, most):
                         answer = method(line)
                 if answer is not None:
                     error = abs(capability_of(name, answer) / truth["capability"] - 1)
-                taken = time.perf_counter() - started
-                rows[name].append(Row(family, len(line.devices), error, getattr(answer, "uncertainty", None), taken))
+                taken, bound = time.perf_counter() - started, getattr(answer, "uncertainty", None)
+                rows[name].append(Row(family, len(line.devices), error, bound, taken, not truth["warnings"]))
     return rows
 
 
@@ -85,18 +86,25 @@ def served(rows, families):
     return [row for row in rows if row.family in families and row.family not in partly]
 
 
+def table_row(title, rows, families):
+    ours = [row for row in rows["decomposition"] if row.family in families and row.error is not None]
+    errors = [[row.error for row in served(found, families)] for found in rows.values()]
+    cells = [f"{statistics.fmean(each):.2%} ({max(each):.1%})" if each else "n/a" for each in errors]
+    median = statistics.median(row.uncertainty for row in ours)
+    within = statistics.fmean(row.error <= row.uncertainty for row in ours)
+    return [title, str(len(ours)), *cells, f"{median:.2%}", f"{within:.0%}"]
+
+
 def table(rows):
     """The mean and worst error of each method, and how the decomposition's uncertainty bears out."""
     header = ["Family", "Lines", *rows, "Median `uncertainty`", "Errors within it"]
-    text = [header, ["---"] * len(header)]
+    text, sure = [header, ["---"] * len(header)], {name: [row for row in rows[name] if row.is_sure] for name in rows}
     for group, families in GROUPS.items():
         for title, some in [*((name.replace("_", " "), [name]) for name in families), (f"**all {group}**", families)]:
-            if ours := [row for row in rows["decomposition"] if row.family in some and row.error is not None]:
-                errors = [[row.error for row in served(found, some)] for found in rows.values()]
-                cells = [f"{statistics.fmean(each):.2%} ({max(each):.1%})" if each else "n/a" for each in errors]
-                median = statistics.median(row.uncertainty for row in ours)
-                within = statistics.fmean(row.error <= row.uncertainty for row in ours)
-                text.append([title, str(len(ours)), *cells, f"{median:.2%}", f"{within:.0%}"])
+            if found := [row.is_sure for row in rows["decomposition"] if row.family in some]:
+                text.append(table_row(title, rows, some))
+                if 0 < statistics.fmean(found) < 0.9:
+                    text.append(table_row("*those simulated without a warning*", sure, some))
     return "\n".join(f"| {' | '.join(row)} |" for row in text)
 
 
