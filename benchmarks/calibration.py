@@ -46,7 +46,7 @@ GROUPS = {  # Each is fitted on its own lines, with those before it held.
 
 STAGES = {  # Each stage's weights are fitted on its own lines, to the errors that the stages before it leave.
     "flow": "base length down scales steady slowed",
-    "mixed_flow": "states",
+    "mixed_flow": "states by_time",
     "shared": "waits pallets",
     "parts": "parts",
     "pallets_for_parts": "pallets_for_parts few_pallets pace",

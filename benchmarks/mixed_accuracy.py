@@ -55,7 +55,7 @@ def cells(found, figure):
     return f"{statistics.fmean(sizes):.2%} ({max(sizes):.1%})", f"{statistics.fmean(within):.1%}"
 
 
-def main(first=200_000, count=300):
+def main(first=300_000, count=300):
     print("| Method | Lines | Capability | Within its bound | Work in process | Within its bound | With a warning |")
     print("|---|---|---|---|---|---|---|")
     rows = measure(range(first, first + count))

@@ -56,6 +56,7 @@ SIGN_WEIGHTS = {
     "steady": 0.0074,
     "slowed": 0.016,
     "states": 0.12,
+    "by_time": 0.12,
     "waits": 0.065,
     "pallets": 0.026,
     "parts": 0.024,

@@ -17,6 +17,7 @@ from fluidrel.decomposition.network.inventory import OWN_ROOM, ROOM, Inventory
 from fluidrel.decomposition.network.outline import Outline
 from fluidrel.decomposition.tuning import SIGN_WEIGHTS
 from fluidrel.model.line import Line
+from fluidrel.support.arrays import Floats
 
 _SLIGHT = 0.03  # Of its output. Parts that cost the busiest station less than this are nearly a flow.
 
@@ -29,6 +30,11 @@ def _steadiness(inventory: Inventory) -> float:
             steady += stop.odds * sum(max(2 - law.moments()[1], 0.0) for law in (mode.uptime, mode.downtime) if law)
             whole += stop.odds
     return steady / (whole or 1.0)
+
+
+def _odds(line: Line) -> Floats:
+    """Each device's downtime over its uptime, or 0 for one with states."""
+    return np.array([sum(m.downtime_law.mean / m.uptime_law.mean for m in device.modes) for device in line.devices])
 
 
 def signs_of_error(outline: Outline, point: FixedPoint, shares: Shares, is_beyond: bool) -> dict[str, float]:
@@ -45,6 +51,7 @@ def signs_of_error(outline: Outline, point: FixedPoint, shares: Shares, is_beyon
     calls = [sum(odds / length for odds, length in stops) for stops in inventory.stops]
     scarce = max((len(loop.stations) / count for count, loop in outline.line.binding_loops), default=0.0)
     with_states = sum(device.states is not None for device in inventory.devices) / len(inventory.devices)
+    odds = _odds(outline.line)
     masses, rigid = point.messages[..., MASS], scales.stop / (scales.stop + inventory.covers())
     slowed = masses[:, :, :, SLOWED:].sum(axis=(1, 2, 3))
     return {
@@ -55,6 +62,7 @@ def signs_of_error(outline: Outline, point: FixedPoint, shares: Shares, is_beyon
         "steady": math.sqrt(exposed * _steadiness(inventory)),
         "slowed": lost * float(slowed.mean()),
         "states": math.sqrt(with_states) * float((slowed * rigid[outline.network.buffer]).mean()),
+        "by_time": lost * float(odds @ wears_by_time(outline.line) / (odds.sum() or 1.0)),
         "parts": is_parts * lost / (lost + _SLIGHT),
         "waits": math.sqrt(outline.demands.waits[:, 0] @ calls / len(calls)),
         "pallets": math.sqrt(cut),
@@ -75,7 +83,7 @@ def miscounted(line: Line, shares: Shares) -> float:
     """
     if line.material == "parts" or line.short_crews:
         return 0.0
-    odds = np.array([sum(m.downtime_law.mean / m.uptime_law.mean for m in device.modes) for device in line.devices])
+    odds = _odds(line)
     expected = odds * np.where(wears_by_time(line), 1 / (1 + odds), shares.worn(line))
     tops = np.array([device.count * device.top_rate for device in line.devices])
     excess = tops * (shares.down - expected) * [device.states is None for device in line.devices]
