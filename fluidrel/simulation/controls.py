@@ -22,8 +22,8 @@ _WINDOW = np.sin(np.pi * (np.arange(4) + 0.5) / 4)  # Batches are blended, since
 _MOST, _WINDOWS_EACH = 88, 4  # Beyond so many controls in all, or one for so many windows, neighbours are added up.
 _FEWEST = (20, 40, 20)  # The draws that a total and an excess must rest on, and the batches in which a level moved.
 _SUSPECT = (10.0, 2.5)
-"""In half-widths, how far from 0 a sum of times and a gain may be. A gain beyond that is of a buffer that drifts. A sum of
-a few times gets far by chance if none of them was long, and then it is needed most."""
+"""In half-widths, how far from 0 a sum of times and a gain may be. A gain beyond that is of a buffer that drifts.
+A sum of a few times gets far by chance if none of them was long, and then it is needed most."""
 _RIDGE = 1e-9
 _AT_ONCE = 80  # Columns.
 
