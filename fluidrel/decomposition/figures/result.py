@@ -46,7 +46,7 @@ def line_result(settled: Settled) -> LineResult:
         method="decomposition",
         exact=False,
         availability=availability,
-        uncertainty=max(uncertainty(signs), miscounted(line, shares)),
+        uncertainty=max(uncertainty(signs), miscounted(outline, shares)),
         warnings=range_warning(beyond) + cautions(line, point, availability, shares.idle),
         diagnostics=FrozenDict(
             iterations=point.sweeps, residual=point.residual, flow_mismatch=float(shares.gaps.max())

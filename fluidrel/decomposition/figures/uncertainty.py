@@ -16,7 +16,6 @@ from fluidrel.decomposition.network.arrays import SLOWED
 from fluidrel.decomposition.network.inventory import OWN_ROOM, ROOM, Inventory
 from fluidrel.decomposition.network.outline import Outline
 from fluidrel.decomposition.tuning import SIGN_WEIGHTS
-from fluidrel.model.line import Line
 from fluidrel.support.arrays import Floats
 
 _SLIGHT = 0.03  # Of its output. Parts that cost the busiest station less than this are nearly a flow.
@@ -32,9 +31,10 @@ def _steadiness(inventory: Inventory) -> float:
     return steady / (whole or 1.0)
 
 
-def _odds(line: Line) -> Floats:
+def _odds(inventory: Inventory) -> Floats:
     """Each device's downtime over its uptime, or 0 for one with states."""
-    return np.array([sum(m.downtime_law.mean / m.uptime_law.mean for m in device.modes) for device in line.devices])
+    pairs = zip(inventory.devices, inventory.stops, strict=True)
+    return np.array([0.0 if device.states else sum(stop.odds for stop in stops) for device, stops in pairs])
 
 
 def signs_of_error(outline: Outline, point: FixedPoint, shares: Shares, is_beyond: bool) -> dict[str, float]:
@@ -51,7 +51,7 @@ def signs_of_error(outline: Outline, point: FixedPoint, shares: Shares, is_beyon
     calls = [sum(odds / length for odds, length in stops) for stops in inventory.stops]
     scarce = max((len(loop.stations) / count for count, loop in outline.line.binding_loops), default=0.0)
     with_states = sum(device.states is not None for device in inventory.devices) / len(inventory.devices)
-    odds = _odds(outline.line)
+    odds = _odds(inventory)
     masses, rigid = point.messages[..., MASS], scales.stop / (scales.stop + inventory.covers())
     slowed = masses[:, :, :, SLOWED:].sum(axis=(1, 2, 3))
     return {
@@ -75,15 +75,16 @@ def signs_of_error(outline: Outline, point: FixedPoint, shares: Shares, is_beyon
     }
 
 
-def miscounted(line: Line, shares: Shares) -> float:
+def miscounted(outline: Outline, shares: Shares) -> float:
     """The largest share of a station's top rate that a flow's solution wrongly counts as down, or as up.
 
     A machine's downtime is its wear times the odds of its stops. Merging the states of parallel machines can break that
     balance, most of all where some stops are far longer than others.
     """
+    line = outline.line
     if line.material == "parts" or line.short_crews:
         return 0.0
-    odds = _odds(line)
+    odds = _odds(outline.inventory)
     expected = odds * np.where(wears_by_time(line), 1 / (1 + odds), shares.worn(line))
     tops = np.array([device.count * device.top_rate for device in line.devices])
     excess = tops * (shares.down - expected) * [device.states is None for device in line.devices]
