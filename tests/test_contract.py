@@ -16,7 +16,7 @@ from tests.strategies import series
 
 CLASSES = [fr.Line, fr.Device, fr.FailureMode, fr.Transition, fr.Buffer, fr.Crew, fr.Pallets]
 CLASSES += [kind for kind in vars(laws).values() if isinstance(kind, type) and getattr(fr, kind.__name__, None) is kind]
-LABELS = {"name", "kind", "format", "time_unit", "dist"}  # They change no figure.
+LABELS = {"name", "kind", "format", "time_unit", "dist", "observations"}  # They change no figure.
 STOPS = {"mtbf": 20, "mttr": 6}
 JITTERY = {"rate": 2, "mtbf": 0.1, "mttr": 0.1}
 

@@ -107,8 +107,9 @@ def test_a_fit_replaces_failures_and_keeps_every_other_key(caplog, by):
     fitted = result.apply_to(line)
     before, after = line.to_dict(), fitted.to_dict()
     for data in (before, after):
-        for key in ("availability", "mttr", "uptime", "downtime", "failure_modes"):
+        for key in ("availability", "mttr", "uptime", "downtime", "observations", "failure_modes"):
             data["devices"][0].pop(key, None)
+    assert (before.pop("format"), after.pop("format")) == (2, 3)
     assert (after, fitted.material) == (before, "parts")
     lost = sum(mode.downtime_law.mean / mode.uptime_law.mean for mode in fitted.devices[0].modes)
     assert 1 / (1 + lost) == approx(result.devices[0].availability)

@@ -41,7 +41,7 @@ BAD = [
     (("devices",), [], "devices: is empty"),
     (("devices",), [{"name": str(k), "rate": 1} for k in range(5001)], "limit of 5,000"),
     (("time_unit",), None, "'300/h' has a unit but the model has none"),
-    (("format",), 3, "newer than this release reads"),
+    (("format",), 4, "newer than this release reads"),
     (("kind",), "lines", "did you mean 'line'?"),
     (("name",), json.loads("[" * 40 + "]" * 40), "nested deeper"),
 ]

@@ -303,6 +303,22 @@ def test_another_form_of_a_key_keeps_its_meaning(user):
     assert user.draft()["devices"][0]["failure_modes"] == [{"name": "mode 1", "mtbf": 95, "mttr": 6}]
 
 
+def test_a_count_of_stops_stays_with_its_means(user):
+    user.open(fr.example("bottling").with_values({"filler.observations": 40}))
+    user.node("packer").click()
+    user.fill(**{"Stops observed": 25})
+    user.page.get_by_label("Given as MTBF").select_option("uptime")
+    assert user.draft()["devices"][1]["observations"] == 25
+    user.page.get_by_label("Given as Rate").select_option("states")
+    expect(user.box("Stops observed")).to_have_count(0)
+    assert "observations" not in user.draft()["devices"][1]
+    user.node("filler").click()
+    for _ in range(2):
+        user.page.get_by_label("Add to Failure modes").click()
+    filler = fr.parse(user.draft()).devices[0]
+    assert [part.observations for part in (filler, *filler.failure_modes)] == [None, 40, None]
+
+
 def test_scenarios_and_studies_give_the_librarys_figures(user):
     page = user.page
     a, b = fr.Device(name="filler", rate=110, mtbf=95, mttr=6), fr.Device(name="capper", rate=130, mtbf=50, mttr=4)

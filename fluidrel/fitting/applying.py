@@ -13,10 +13,10 @@ from fluidrel.model.line import Line
 from fluidrel.model.parameters import stretched
 from fluidrel.model.quantities import SECONDS
 
-Failures = Mapping[str, tuple[Law, Law]]
-"""Uptime and downtime laws by the name of their mode, which is empty for a device's only way to fail."""
+Failures = Mapping[str, tuple[Law, Law, int]]
+"""The uptime law, downtime law and number of stops of each mode by name, which is empty for a device's only mode."""
 
-_REPLACED = frozenset({*FAILURE_KEYS, *REPAIR_KEYS, "availability", "failure_modes"})
+_REPLACED = frozenset({*FAILURE_KEYS, *REPAIR_KEYS, "availability", "observations", "failure_modes"})
 
 
 def with_failures(model: Model, failures: Mapping[str, Failures], time_unit: str, renamable: bool) -> Line:
@@ -62,8 +62,12 @@ def _refitted(device: Device, failures: Failures, factor: float) -> Device:
     if device.states:
         raise ModelError(f"{device.name!r} is given by states, which two laws cannot replace; give it a rate instead")
     modes: dict[str, dict[str, Any]] = {
-        name: {"uptime": stretched(up, factor * up.mean), "downtime": stretched(down, factor * down.mean)}
-        for name, (up, down) in failures.items()
+        name: {
+            "uptime": stretched(up, factor * up.mean),
+            "downtime": stretched(down, factor * down.mean),
+            "observations": stops,
+        }
+        for name, (up, down, stops) in failures.items()
     }
     keys = modes.get("") or {"failure_modes": [FailureMode(name=name, **laws) for name, laws in modes.items()]}
     return Device(**{key: getattr(device, key) for key in device.model_fields_set - _REPLACED}, **keys)

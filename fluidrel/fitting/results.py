@@ -155,9 +155,16 @@ class FitResult(Printable):
         return [figures, laws] + [modes] * (len(modes) > 1)
 
     def apply_to(self, line: Model) -> Line:
-        """A copy of the line in which each device of a fitted name has the fitted laws in place of its own failures."""
+        """A copy of the line in which each device of a fitted name has the fitted laws in place of its own failures.
+
+        The `stops` of each device or mode become its `observations`.
+        """
         failures = {
-            d.name: {fit.name if d.modes else "": (fit.uptime, fit.downtime) for fit in d.modes or [d] if fit.uptime}
+            d.name: {
+                fit.name if d.modes else "": (fit.uptime, fit.downtime, fit.stops)
+                for fit in d.modes or [d]
+                if fit.uptime
+            }
             for d in self.devices
         }
         return with_failures(line, failures, self.time_unit, renamable="machine" not in self.columns)

@@ -11,8 +11,13 @@ from fluidrel.io.tables import Table
 from fluidrel.model.quantities import checker
 from fluidrel.support.limits import MAX_DEVICES
 
-_PLAIN = {"buffer": "the number of parts", "count": "the number of machines", "crew_size": "the number of repairers"}
-_MAY_BE_ZERO = ("failure_rate", "buffer", "scrap", "cycle_low", "cycle_sd", "cycle_cv")
+_PLAIN = {
+    "buffer": "the number of parts",
+    "count": "the number of machines",
+    "crew_size": "the number of repairers",
+    "observations": "the number of stops",
+}
+_MAY_BE_ZERO = ("failure_rate", "buffer", "scrap", "cycle_low", "cycle_sd", "cycle_cv", "observations")
 _PERCENT = ("%", "pct", "percent", "in %")
 
 

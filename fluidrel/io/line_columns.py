@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Sequence
 
 from fluidrel.errors import ModelError, listing, warn
-from fluidrel.io.cells import Row, folded, time_unit_of
+from fluidrel.io.cells import Row, folded, is_blank, text_of, time_unit_of
 from fluidrel.io.headers import STATION_WORDS, Column, names_machine
 from fluidrel.io.tables import Table
 
@@ -48,6 +48,7 @@ _LOOSER_NAMES = {
     "mtbf": "time between failures, time to failure, mean uptime",
     "mttr": "repair time, mean repair time, time to repair, mean downtime",
     "availability": "availability, technical availability, avail, efficiency, uptime",
+    "observations": "observations, number of observations, stops observed, observed stops",
     "count": "count, machine count, number of machines, no of machines, num machines, n machines, machines, "
     "parallel machines, machines in parallel, parallel, machine quantity, machine qty, servers, num servers",
     "scrap": "scrap, scrap rate, reject rate, rejects, defect rate",
@@ -124,6 +125,9 @@ def _serves(role: str, column: Column, found: dict[str, Column], rows: Sequence[
         return not time_unit_of(column.unit) and (_key(column) != "uptime" or column.unit == "%")
     if role == "material":
         return {folded(cells[column.position]) for _, cells in rows} - {""} in ({"flow"}, {"parts"})
+    if role == "observations":  # That header may as well stand over remarks.
+        filled = [text_of(cells[column.position]) for _, cells in rows if not is_blank(cells[column.position])]
+        return 2 * sum(any(map(str.isalpha, text)) for text in filled) <= len(filled)
     if role == "crew_size":
         return "crew" in found
     if role in _SPREADS:

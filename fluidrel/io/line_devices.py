@@ -32,9 +32,9 @@ def read_devices(cells: LineCells) -> list[Device]:
         count, scrap, good = (cells.value(row, role) for role in ("count", "scrap", "yield"))
         if count and count % 1:
             raise cells.fault(row, "count", f"{count:g} is not a whole number; give the number of machines")
-        keys: dict[str, Any] = (
-            _speed(cells, row) | _failures(cells, row) | {"wear": folded(cells.cell(row, "wear")) or "operation"}
-        )
+        keys = _speed(cells, row) | (failures := _failures(cells, row))
+        keys["observations"] = _observations(cells, row, fails=bool(failures) and all(failures.values()))
+        keys["wear"] = folded(cells.cell(row, "wear")) or "operation"
         keys |= {"count": count or 1, "scrap": round(1 - good, 14) if good else scrap or 0.0}
         try:
             devices[folded(name)] = Device(name=name, **keys)
@@ -95,6 +95,15 @@ def _failures(cells: LineCells, row: Row) -> dict[str, Any]:
         problem = "is missing; an availability does not say how long stops last, so give this too"
         raise cells.fault(row, repair if repair in cells.columns else failure, problem)
     return keys
+
+
+def _observations(cells: LineCells, row: Row, fails: bool) -> int | None:
+    """The number of stops behind the row's means. A device that never fails may have 0."""
+    stops = cells.value(row, "observations")
+    if stops is not None and (stops % 1 or (fails and not stops)):
+        problem = f"{stops:g} is not a whole number of 1 or more; give the number of stops, or leave the cell empty"
+        raise cells.fault(row, "observations", problem)
+    return int(stops) if stops else None
 
 
 def _remark(cells: LineCells, devices: list[Device]) -> None:

@@ -11,10 +11,15 @@ from fluidrel.model.quantities import Quantity, TimeUnit
 from fluidrel.model.settings import with_settings
 from fluidrel.support.frozen import FrozenDict
 
-FORMAT = 2
+FORMAT = 3
 """The newest file format that this release reads. A model is written in the oldest one that can hold it."""
 
-_SINCE_FORMAT_2 = {"cycle_time", "availability", "count", "scrap", "material", "crews", "pallets", "low"}
+_FIRST_FORMAT = {
+    **dict.fromkeys(("cycle_time", "availability", "count", "scrap", "material", "crews", "pallets", "low"), 2),
+    "observations": 3,
+}
+"""The format that brought in each key that format 1 does not have."""
+
 _FIRST = ("name", "count", "rate", "cycle_time")
 
 
@@ -64,11 +69,12 @@ class Model(Part):
     def _convert_units(self) -> Self:
         # Subclasses' validators run after this one, and so see every number in the model's own unit.
         self.__dict__.update(_converted_fields(self, self.time_unit, ""))
-        self.__dict__["format"] = 2 if self._needs_format_2() else 1
+        self.__dict__["format"] = self._oldest_format()
         return self
 
-    def _needs_format_2(self) -> bool:
-        return _is_new(self)
+    def _oldest_format(self) -> int:
+        """The oldest file format that can hold this model."""
+        return _format_of_keys(self)
 
     def with_values(self, values: Mapping[str, float | str]) -> Self:
         """A checked copy with some numbers changed.
@@ -91,16 +97,18 @@ class Model(Part):
         return {"format": self.format, "kind": self.kind, **_names_first(data)}
 
 
-def _is_new(part: Part) -> bool:
+def _format_of_keys(part: Part) -> int:
+    """The oldest format that has all the keys that this part, and those within it, use."""
+    oldest = 1
     for key in part.model_fields_set:
         value = getattr(part, key)
-        if key in _SINCE_FORMAT_2 and value != part.__pydantic_fields__[key].default:
-            return True
+        if _FIRST_FORMAT.get(key, 1) > oldest and value != part.__pydantic_fields__[key].default:
+            oldest = _FIRST_FORMAT[key]
         if type(value) not in (float, str):
             items = value if isinstance(value, tuple) else (value,)
-            if items and isinstance(items[0], Part) and any(map(_is_new, items)):
-                return True
-    return False
+            if items and isinstance(items[0], Part):
+                oldest = max(oldest, *map(_format_of_keys, items))
+    return oldest
 
 
 def _names_first(data: Any) -> Any:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import model_validator
 
@@ -13,6 +13,7 @@ from fluidrel.model.laws import Deterministic, DurationOrLaw, Exponential, Law
 from fluidrel.model.part import Frozen, Name, Part
 from fluidrel.model.quantities import Count, Duration, NonNegativeRate, Rate, ShareAboveZero, ShareBelowOne
 
+R = TypeVar("R", bound="Reliability")
 Wear = Literal["operation", "running", "time"]
 SPEED_KEYS = ("rate", "cycle_time")
 FAILURE_KEYS = ("failure_rate", "mtbf", "uptime")
@@ -46,6 +47,8 @@ class Reliability(Part):
         failure_rate, mtbf, uptime: One of the rate of failure, the mean operating time to it, and that time's law.
         repair_rate, mttr, downtime: One of the rate of repair, its mean time, and that time's law.
         availability: mtbf / (mtbf + mttr), in place of either of those two groups of keys.
+        observations: How many stops the two means rest on. It changes no figure, but tells `sensitivity` how sure
+            they are.
 
     Example:
         >>> import fluidrel as fr
@@ -60,6 +63,7 @@ class Reliability(Part):
     mttr: WithUnit[Duration | None] = default(None)
     downtime: Nested[Law | None] = default(None)
     availability: ShareAboveZero | None = None
+    observations: Count | None = None
 
     @model_validator(mode="after")
     def _failure_with_repair(self) -> Self:
@@ -119,7 +123,7 @@ class FailureMode(Reliability):
 
     Args:
         name: Differs from those of the device's other modes.
-        failure_rate, mtbf, uptime, repair_rate, mttr, downtime, availability: As in `Reliability`.
+        failure_rate, mtbf, uptime, repair_rate, mttr, downtime, availability, observations: As in `Reliability`.
 
     Example:
         >>> import fluidrel as fr
@@ -129,6 +133,19 @@ class FailureMode(Reliability):
     """
 
     name: Name
+
+
+def counted_stops(modes: Iterable[Reliability]) -> int:
+    """The sum of the modes' own `observations`. Those of a mode that never happens mean nothing."""
+    return sum(mode.observations or 0 for mode in modes if mode.fails)
+
+
+def without_observations(part: R) -> R:
+    """The part without any count of stops, in itself or its modes. Parts that differ only in those work alike."""
+    changes: dict[str, Any] = {"observations": None} if part.observations else {}
+    if isinstance(part, Device) and any(mode.observations for mode in part.failure_modes):
+        changes["failure_modes"] = tuple(map(without_observations, part.failure_modes))
+    return part.replace(**changes) if changes else part
 
 
 class Transition(Part):
@@ -169,6 +186,8 @@ class Device(Reliability):
         cycle_time: In place of `rate`: the time for one unit, or its law.
         failure_rate, mtbf, uptime, repair_rate, mttr, downtime, availability: Its one way to fail, as in `Reliability`.
         failure_modes: Several ways to fail, in place of those keys.
+        observations: How many stops its means rest on. Beside `failure_modes` these are all its stops, and the modes
+            without a count of their own share what is left by their frequency.
         states: In place of all the above but `name`: from each state's name to its top rate.
         transitions: The moves between those states.
         wear: How fast the clocks to failure run: with the flow ("operation"), in full while any material moves
@@ -203,6 +222,11 @@ class Device(Reliability):
             others = given(self, SPEED_KEYS) + own + ["failure_modes"] * bool(self.failure_modes)
             if others:
                 raise ValueError(f"states already describe the whole device; remove {', '.join(others)}")
+            if self.observations:
+                raise ValueError(
+                    f"observations {self.observations} counts the stops behind an mtbf and an mttr, which states do "
+                    "not have; remove it, or give a rate and failure_modes in place of states"
+                )
             self._check_chain(self.states)
         elif not at_most_one(self, SPEED_KEYS):
             raise ValueError("rate is missing; give the top rate, a cycle_time, or states and transitions")
@@ -213,6 +237,11 @@ class Device(Reliability):
         elif own and self.failure_modes:
             raise ValueError(f"{', '.join(own)} cannot stand beside failure_modes; make them one more mode")
         refuse_duplicates("failure mode name", (mode.name for mode in self.failure_modes))
+        if self.observations and self.observations < (counted := counted_stops(self.failure_modes)):
+            raise ValueError(
+                f"observations {self.observations} stands for all its stops, but its failure_modes count {counted}; "
+                f"give at least {counted}, or remove it"
+            )
         return self
 
     def _check_chain(self, states: dict[str, float]) -> None:

@@ -150,8 +150,8 @@ class FluidQueue(Model):
                     f"outflows.{state}: {outflow:g} cannot lower the level at {-min(drifts):g}; give at least that"
                 )
 
-    def _needs_format_2(self) -> bool:
-        return bool(self.regimes) or self.outflows is not None
+    def _oldest_format(self) -> int:
+        return 2 if self.regimes or self.outflows is not None else 1
 
     @cached_property
     def _packed(self) -> tuple[bytes, bytes, bytes]:

@@ -19,7 +19,7 @@ def _keys(**owners: str) -> Keys:
     return frozenset(f"{owner}.{key}" for owner, keys in owners.items() for key in keys.split())
 
 
-_STOPS = "failure_rate mtbf uptime repair_rate mttr downtime availability"
+_STOPS = "failure_rate mtbf uptime repair_rate mttr downtime availability observations"
 
 PLAIN_FLOW = _keys(
     Line="format kind name time_unit devices buffers",
@@ -43,7 +43,7 @@ PLAIN_FLOW = _keys(
 FORMAT_2 = PLAIN_FLOW | _keys(
     Line="material crews pallets", Device="count scrap", Crew="name size devices", Pallets="name count load unload"
 )
-"""All that a file of format 2 can say."""
+"""All that a file of format 2 can say; and `observations`, which no method needs to read."""
 
 SIMULATED = FORMAT_2
 """What the simulator serves, in the long run and in time."""

@@ -76,8 +76,9 @@ class Line(Model):
                 check_parts(buffer, named)
         return self
 
-    def _needs_format_2(self) -> bool:
-        return super()._needs_format_2() or (len(self.devices) > 1 and not self.buffers)
+    def _oldest_format(self) -> int:
+        is_shop = len(self.devices) > 1 and not self.buffers
+        return max(super()._oldest_format(), 2 if is_shop else 1)
 
     @cached_property
     def crew_of(self) -> dict[int, int]:

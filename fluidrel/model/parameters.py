@@ -76,6 +76,8 @@ def _walk(value: Any, words: tuple[str, ...], place: Place) -> Iterator[tuple[tu
         for key, derived in _derived(value).items():
             if not isinstance(getattr(value, key), float):
                 yield (*words, key), Parameter((*place, key), derived)
+        if isinstance(value, Reliability) and value.observations is None:
+            yield (*words, "observations"), Parameter((*place, "observations"), None)
         if isinstance(value, Buffer):
             for device in (*value.upstream, *value.downstream):
                 if device not in (value.ratios or ()):

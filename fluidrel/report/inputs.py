@@ -62,13 +62,15 @@ def _law(law: Law, unit: str | None, usual: str = "exponential") -> str:
 
 
 def _failures(mode: Reliability, unit: str | None) -> Record:
+    observed = {"stops observed": f"{mode.observations:,}" if mode.observations else ""}
     if not mode.fails:
-        return dict.fromkeys(("MTBF", "MTTR", "availability"), "")
+        return dict.fromkeys(("MTBF", "MTTR", "availability"), "") | observed
     up, down = mode.uptime_law, mode.downtime_law
     return {
         "MTBF": _law(up, unit),
         "MTTR": _law(down, unit),
         "availability": f"{up.mean / (up.mean + down.mean):.2%}",
+        **observed,
     }
 
 

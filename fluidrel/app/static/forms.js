@@ -23,6 +23,7 @@ const ORDER = [
   "mtbf",
   "mttr",
   "availability",
+  "observations",
   "failure_rate_per_capacity",
   "count",
   "scrap",
@@ -123,7 +124,7 @@ function choose(path, key, keys, rule) {
       chain = key === "states";
     for (const other of [
       ...keys,
-      ...(chain ? [...FAILURE_KEYS, "failure_modes"] : []),
+      ...(chain ? [...FAILURE_KEYS, "observations", "failure_modes"] : []),
       ...(part.states ? ["transitions"] : []),
     ])
       delete part[other];
@@ -216,10 +217,13 @@ function addItem(path, rule) {
     if (key === "failure_modes") {
       const device = at(model, path.slice(0, -1)),
         own = FAILURE_KEYS.filter((each) => device[each] != null);
+      // The stops that were counted go with the means that rest on them, and a copy of a mode has none.
+      if (own.length && device.observations != null) own.push("observations");
       const mode = own.length ? Object.fromEntries(own.map((each) => [each, device[each]])) : { mtbf: 90, mttr: 10 };
-      for (const each of FAILURE_KEYS) delete device[each];
+      const { observations: _, ...copy } = items.at(-1) ?? {};
+      for (const each of [...FAILURE_KEYS, ...own]) delete device[each];
       add({
-        ...(items.at(-1) ?? mode),
+        ...(items.length ? copy : mode),
         name: freshName(
           items.map((each) => each.name),
           "mode ",
@@ -353,7 +357,7 @@ function applies(key, part, rule) {
     return false;
   if (!rule.properties.wear) return true;
   if (key === "transitions") return Boolean(part.states);
-  if (key === "failure_modes") return !part.states;
+  if (key === "failure_modes" || key === "observations") return !part.states;
   return !FAILURE_KEYS.includes(key) || !(part.states || part.failure_modes?.length);
 }
 

@@ -15,6 +15,7 @@ const KEYS = {
   uptime: ["Uptime", "The law of the operating time between failures."],
   downtime: ["Downtime", "The law of the time to repair."],
   availability: ["Availability", "Its own, in place of either of the two above."],
+  observations: ["Stops observed", "How many stops the means rest on. It tells Sensitivity how sure they are."],
   cv: ["Spread (cv)", "Standard deviation over mean."],
   ratios: ["Ratios", "What one unit of a device's flow puts in or takes out, such as 24 bottles for a case."],
   failure_rate_per_capacity: ["Failure rate per capacity", "Times the capacity, this adds to the failure rate."],

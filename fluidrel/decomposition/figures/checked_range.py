@@ -8,6 +8,7 @@ decomposition solves the line's own equations.
 from collections.abc import Iterator
 
 from fluidrel.decomposition.network.stops import is_exponential, mean_stop
+from fluidrel.model.device import without_observations
 from fluidrel.model.line import Line
 
 Measure = tuple[str, float, float]
@@ -47,7 +48,7 @@ def _measures_of_layout(line: Line) -> Iterator[Measure]:
     yield "merges or splits", any(len(side) > 1 for side in layout.upstream + layout.downstream), 0
     for station in layout.stations:
         devices = [line.devices[d] for d in station.devices]
-        kinds = [device.replace(name="any", count=1) for device in devices] if len(devices) > 1 else devices
+        kinds = [without_observations(d).replace(name="any", count=1) for d in devices] if len(devices) > 1 else devices
         yield "unlike machines in parallel", any(kind != kinds[0] for kind in kinds[1:]), 0
         yield "over {} machines in parallel", sum(device.count for device in devices), 4
         yield "disassembly", len(station.outputs) > 1, 0
