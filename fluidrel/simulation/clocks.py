@@ -1,12 +1,23 @@
 """Failures, repairs and the crews that make them, which are the same for a flow and for parts."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from fluidrel.simulation.draws import first_uptime, pick, sample
+from fluidrel.simulation.streams import ALL_BITS, STRIDE, scramble, uniform
 from fluidrel.simulation.world import BY_OPERATION, BY_TIME, World
-from fluidrel.support.compiling import step
+from fluidrel.support.compiling import leaf, step
+
+
+@leaf
+def _thin(row: Any, streams: np.ndarray, numbers: np.ndarray) -> None:
+    """Pass over some of the failures that are drawn, with their repairs. The others keep their place and length."""
+    up, down = streams[row.up], streams[row.down]
+    while uniform(scramble(up.counter ^ ALL_BITS)) < row.skipped:
+        row.left += sample(up, numbers)
+        down.counter = (down.counter + STRIDE) & ALL_BITS
 
 
 @step
@@ -15,6 +26,7 @@ def first_span(rows: np.ndarray, first: int, last: int, streams: np.ndarray, num
     span = math.inf
     for mode in range(first, last):
         rows[mode].left = first_uptime(streams[rows[mode].up], numbers)
+        _thin(rows[mode], streams, numbers)
         span = min(span, rows[mode].left)
     return span
 
@@ -34,6 +46,8 @@ def fail(rows: np.ndarray, first: int, last: int, span: float) -> int:
 def renew(rows: np.ndarray, first: int, last: int, repaired: int, streams: np.ndarray, numbers: np.ndarray) -> float:
     """Wind the clock of the mode that was repaired. Returns the time to the next failure in any of these modes."""
     rows[repaired].left, span = sample(streams[rows[repaired].up], numbers), math.inf
+    if rows[repaired].skipped:
+        _thin(rows[repaired], streams, numbers)
     for mode in range(first, last):
         span = min(span, rows[mode].left)
     return span

@@ -42,9 +42,16 @@ class Replications:
     """The replications, and the time limit that they share."""
 
     def __init__(
-        self, line: Line, engine: Engine, seed: int, workers: Workers, max_seconds: float, tick: Callable[[], None]
+        self,
+        line: Line,
+        engine: Engine,
+        times: Times,
+        seed: int,
+        workers: Workers,
+        max_seconds: float,
+        tick: Callable[[], None],
     ) -> None:
-        self.line, self.engine, self.seed, self.times = line, engine, seed, Times(line)
+        self.line, self.engine, self.seed, self.times = line, engine, seed, times
         self._workers, self._tick, self._max_seconds = workers, tick, max_seconds
         self.events, self.clock, self._started, self._is_loaded = 0, 0.0, time.monotonic(), False
         self._ages: list[Floats] = []

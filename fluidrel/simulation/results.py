@@ -136,7 +136,7 @@ class SimulationResult(LineResult):
     crews: Mapping[str, SimulatedCrew] = field(default_factory=FrozenDict)
     pallets: Mapping[str, SimulatedPallets] = field(default_factory=FrozenDict)
     shift: ShiftOutput | None = None
-    _length: Any = field(default=None, metadata=HIDDEN, compare=False)  # For runs that are to be paired with this one.
+    _luck: Any = field(default=None, metadata=HIDDEN, compare=False)  # For runs that are to be paired with this one.
 
     def _headline(self) -> Rows:
         rows = [

@@ -12,8 +12,9 @@ from fluidrel.model.keys import SIMULATED, refuse_keys
 from fluidrel.model.line import Line
 from fluidrel.simulation.estimates import COUNT
 from fluidrel.simulation.figures import simulated_figures
+from fluidrel.simulation.pairs import Luck, Setting
 from fluidrel.simulation.results import ShiftOutput, SimulationResult
-from fluidrel.simulation.stopping import Length, Run
+from fluidrel.simulation.stopping import Run
 from fluidrel.simulation.tallies import DURATION, OUTPUT, TOTALS
 from fluidrel.support.compiling import count_solve
 from fluidrel.support.frozen import FrozenDict
@@ -21,7 +22,6 @@ from fluidrel.support.progress import Wait
 from fluidrel.support.workers import Workers
 
 _HOPELESS = 3.0  # Times the time limit.
-_SPARE, _MOST_LONGER = 2.0, 8.0  # A common length, over the longest of its pilots, and at most over the middle one.
 
 
 @within_memory
@@ -86,20 +86,11 @@ def expected_seconds(line: Line, precision: float) -> float:
     return Run(line, precision, 0, Workers(), 1.0, lambda done: None).expected_seconds
 
 
-def common_length(pilots: list[SimulationResult]) -> Length | None:
-    """A length of run that should be enough for all lines like these. Pilots that ran into a limit do not count."""
-    if not (lengths := sorted(pilot._length for pilot in pilots if not pilot.warnings)):
-        return None
-    middle = lengths[len(lengths) // 2]
-    duration = min(_SPARE * lengths[-1].duration, _MOST_LONGER * middle.duration)
-    return Length(duration, max(each.warm_up / each.duration for each in lengths) * duration, middle.pace)
-
-
 def simulate_like(
     line: Line,
     precision: float,
     seed: int | None,
-    like: Length | None,
+    like: Setting | None,
     max_seconds: float,
     jobs: int | None,
     progress: Callable[[float], None] | None,
@@ -116,6 +107,13 @@ def simulate_like(
         run.reach_precision()
         wait.tell(1.0)
     return _result(run, None)
+
+
+def glance(line: Line, seed: int, like: Setting, max_seconds: float) -> Luck:
+    """Run a line in just this setting, on one core, for its capability alone."""
+    run = Run(line, math.inf, seed, Workers(1), max_seconds, lambda done: None, like=like)
+    run.reach_precision()
+    return run.luck
 
 
 def settled_world(line: Line, seed: int, workers: Workers, max_seconds: float) -> tuple[Any, float, list[str]]:
@@ -154,6 +152,6 @@ def _result(run: Run, shift: ShiftOutput | None) -> SimulationResult:
             engine="recursion" if replications.engine.pace else "events",
         ),
         shift=shift,
-        _length=run.length,
+        _luck=run.luck,
         **simulated_figures(run.line, run.sums(), run.ages(), run.unseen),
     )

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +10,12 @@ from fluidrel.model.line import Line
 from fluidrel.simulation.controls import Controls, corrected
 from fluidrel.simulation.cycles import cycles, is_random
 from fluidrel.simulation.engines import choose_engine
-from fluidrel.simulation.estimates import COUNT, estimate, forgotten_after, heading, unsettled
+from fluidrel.simulation.estimates import COUNT, estimate, forgotten_after, heading, unsettled, without_each
 from fluidrel.simulation.lengths import Unseen, least_lengths, time_to_see, unseen_share, unseen_stock
+from fluidrel.simulation.pairs import Luck, Setting
 from fluidrel.simulation.replications import Replications, dispersed_levels, merge_ages
 from fluidrel.simulation.tallies import AREA, DURATION, FLOW, GAIN, OCCUPIED, OUTPUT, TIME_EMPTY, TIME_FULL
+from fluidrel.simulation.times import Times
 from fluidrel.support.arrays import Floats
 from fluidrel.support.workers import Workers
 
@@ -32,16 +33,11 @@ _SETTLED = 0.02
 _SETTLING_RUNS, _SETTLING_SECONDS = 4, 5.0  # How much more work a run may take for its levels, as `Engine` reckons it.
 
 
-class Length(NamedTuple):
-    """How long a run was, for another that is to be paired with it."""
-
-    duration: float  # With its warm-up.
-    warm_up: float
-    pace: float  # As in `Engine`.
-
-
 class Run:
-    """The replications of a line, and their batches so far."""
+    """The replications of a line, and their batches so far.
+
+    With a `like`, it is at least as long as that setting; and with an infinite `precision`, just as long.
+    """
 
     def __init__(
         self,
@@ -53,17 +49,20 @@ class Run:
         progress: Callable[[float], None],
         *,
         by_events: bool = False,
-        like: Length | None = None,
+        like: Setting | None = None,
     ) -> None:
         self.line, self.precision, self._progress, self.kinds = line, precision, progress, cycles(line)
         engine = choose_engine(line, self.kinds, by_events)
-        self.least_warm_up, self._least_kept = least_lengths(line, self.kinds, precision)
+        self.least_warm_up, self._least_kept = (
+            (0.0, 0.0) if math.isinf(precision) else least_lengths(line, self.kinds, precision)
+        )
         self._first = 1.25 * self._least_kept  # Of which at most a fifth has to be warm-up.
-        if like and like.duration >= self._first:
+        self._is_paired = like is not None and like.duration >= self._first
+        if like and self._is_paired:
             self._first, self.least_warm_up = like.duration, max(self.least_warm_up, like.warm_up)
             engine = engine._replace(pace=like.pace) if like.pace and engine.pace else engine
-        self.replications = Replications(line, engine, seed, workers, max_seconds, self._tick)
-        times = self.replications.times
+        times = Times(line, like.hazards if like else None)
+        self.replications = Replications(line, engine, times, seed, workers, max_seconds, self._tick)
         self._columns, self._controls, self._is_random = times.columns, Controls(times), is_random(line, self.kinds)
         self._most_batches = min(2 * _BATCHES, max(_MOST_NUMBERS // (COUNT * times.width), _FEWEST_BATCHES))
         self._capacity = np.array([buffer.capacity for buffer in line.buffers])
@@ -83,8 +82,13 @@ class Run:
         return 0.003 + 1.5 * COUNT * self._first * engine.events * engine.seconds
 
     @property
-    def length(self) -> Length:
-        return Length(self._batch * self._batches.shape[1], self._batch * self._dropped, self.replications.engine.pace)
+    def length(self) -> Setting:
+        return Setting(self._batch * self._batches.shape[1], self._batch * self._dropped, self.replications.engine.pace)
+
+    @property
+    def luck(self) -> Luck:
+        sums = without_each(self._totals)
+        return Luck(self.length, not self.warnings, np.maximum(sums[:, 1] / sums[:, 0], 0.0), self.unseen.time)
 
     def _tick(self) -> None:
         self._progress(min(max(self.replications.clock / self.goal, self.replications.time_used), 1.0))
@@ -93,8 +97,10 @@ class Run:
         count = self._most_batches // 2
         self.replications.start(levels)
         self._batch, self._ages = self._first / count, list[tuple[float, Floats]]()
-        self._batches = self.replications.run(self._batch, early := math.ceil(count / 5))
-        self._extend(self._batch * (count - early))
+        early = math.ceil(count / 5) if self.precision < math.inf else count  # Percentiles are counted after these.
+        self._batches = self.replications.run(self._batch, early)
+        if early < count:
+            self._extend(self._batch * (count - early))
 
     def _extend(self, duration: float) -> None:
         while (more := max(math.ceil(duration / self._batch - 1e-9), 1)) + self._batches.shape[1] > self._most_batches:
@@ -112,8 +118,10 @@ class Run:
         batches, of_buffers, count = self._batches, self._columns.of_buffers, self._batches.shape[1]
         self._touched = batches[..., of_buffers(TIME_EMPTY)] + batches[..., of_buffers(TIME_FULL)] > 0
         needed, most = self._free * forgotten_after(self._touched), math.ceil(_MOST_DROPPED * count)
-        least = math.ceil(max(_LEAST_DROPPED * count, self.least_warm_up / self._batch) - 1e-9)
-        self._dropped = min(max(least, min(3 * int(needed.max(initial=0)) // 2, most)), count - 1)
+        least, wanted = math.ceil(self.least_warm_up / self._batch - 1e-9), int(needed.max(initial=0))
+        if not (self._is_paired and (wanted <= least or self.precision == math.inf)):  # Pairs keep the same batches.
+            least = max(least, math.ceil(_LEAST_DROPPED * count - 1e-9), min(3 * wanted // 2, most))
+        self._dropped = min(least, count - 1)
         self._kept = batches[:, self._dropped :]
         areas, durations = self._kept[..., of_buffers(AREA)], self._kept[..., DURATION]
         return (needed > self._dropped) | unsettled(areas, durations, self._capacity, _SETTLED)
@@ -138,9 +146,10 @@ class Run:
         before = self._errors(plain, (time, time))
         self.unseen = Unseen(time, max(time, unseen_stock(before[1]) * self._is_random))
         self._correction = self._controls.fit(self._kept)
-        errors = self._errors(totals := corrected(totals, self._correction), self.unseen)
-        if not (errors[0] < 2 * before[0] and totals[:, 0].min() > 0):  # The regression has gone astray.
-            self._correction, self.unseen, errors = None, Unseen(time, time), before
+        self._totals = corrected(totals, self._correction)
+        errors = self._errors(self._totals, self.unseen)
+        if not (errors[0] < 2 * before[0] and self._totals[:, 0].min() > 0):  # The regression has gone astray.
+            self._correction, self._totals, self.unseen, errors = None, plain, Unseen(time, time), before
         return errors
 
     def _time_for_stock(self) -> float:
@@ -177,6 +186,8 @@ class Run:
                 moves -= 1
                 continue
             (error, stock_error), looks = self._look_at_precision(), looks + 1
+            if self.precision == math.inf:
+                return
             kept = self._batch * self._kept.shape[1]
             short = (error / self.precision) ** 2
             rare = max(self._least_kept, self._time_for_stock()) / min(kept, 2 * self.duration) * (1 - 1e-9)
@@ -218,4 +229,4 @@ class Run:
     def ages(self) -> Floats:
         """The lead times of the parts that were made after the warm-up."""
         warm_up = self.length.warm_up * (1 - 1e-9)
-        return merge_ages([ages for since, ages in self._ages if since >= warm_up] or [self._ages[-1][1]])
+        return merge_ages([ages for since, ages in self._ages if since >= warm_up] or [self.replications.ages])

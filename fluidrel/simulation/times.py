@@ -1,5 +1,6 @@
 """A line's random times as tables: a stream for every clock, and a row for every failure mode or state."""
 
+from collections.abc import Iterator, Mapping
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -15,15 +16,19 @@ from fluidrel.simulation.streams import ZIGGURATS, first_counters
 from fluidrel.simulation.tallies import STREAM, STREAM_WIDTH, WORN, Columns
 from fluidrel.support.limits import MAX_DEVICES
 
-# A failure mode has the streams of its `up` and `down` times, and a clock with some time `left`. A state has its `top`
-# rate; `up` draws its stay, and `down` chooses among its `exits`. At `targets` in the numbers stand their cumulative
-# chances, followed by the states that they lead to.
-ROW = record("top left", "", "up down exits targets")
+# A failure mode has the streams of its `up` and `down` times, and a clock with some time `left`. A share of the
+# failures that it draws is `skipped`. A state has its `top` rate; `up` draws its stay, and `down` chooses among its
+# `exits`. At `targets` in the numbers stand their cumulative chances, followed by the states that they lead to.
+ROW = record("top left skipped", "", "up down exits targets")
 
 _CYCLE, _SCRAP, _FIRST_ROW = range(3)  # The numbers of a machine's streams.
+_MOST_SKIPPED = 0.9
 
 Stops = list[tuple[Law, Law]]
 """The uptime and the repair time of each failure mode."""
+
+Hazards = Mapping[tuple[int, int], float]
+"""By device and mode, how often a machine fails: for each unit that it makes if it wears by that, or else in time."""
 
 
 class Variate(NamedTuple):
@@ -55,17 +60,32 @@ def stops_of(part: Device | Buffer) -> Stops:
     return [(Exponential(mean=1 / failure_rate), Exponential(mean=1 / part.total_repair_rate))]
 
 
-class Times:
-    """`machines` has those of each device, and then one for each buffer. `stops` has their failure modes."""
+def hazards(line: Line) -> Iterator[tuple[tuple[int, int], float]]:
+    """The items of a line's `Hazards`. Only modes with an exponential uptime have one."""
+    for d, device in enumerate(line.devices):
+        by_output = device.wear == "operation" or (device.wear == "running" and line.material == "parts")
+        for k, mode in enumerate(device.modes):
+            if isinstance(law := mode.uptime_law, Exponential):
+                yield (d, k), 1 / (law.mean * (device.top_rate if by_output else 1.0))
 
-    def __init__(self, line: Line) -> None:
+
+class Times:
+    """`machines` has those of each device, and then one for each buffer. `stops` has their failure modes.
+
+    Lines that are compared draw their failures at the `highest` hazard among them, and each skips what is too much for
+    it. That is exact for an exponential uptime, and the lines then fail at the same parts, whatever their speeds.
+    """
+
+    def __init__(self, line: Line, highest: Hazards | None = None) -> None:
+        own = hazards(line) if highest else ()
+        self._kept = {key: min(max(x / (highest or {}).get(key, x), 1 - _MOST_SKIPPED), 1.0) for key, x in own}
         self.columns = Columns.of(line)
         self.stops = [stops_of(part) for part in line.devices + line.buffers]
         self.variates: list[Variate] = []
         self.machines: list[list[Machine]] = []
         self._numbers: list[float] = []
         self._streams: list[tuple[int, float, float, float, float, int, int]] = []
-        self._rows: list[tuple[float, float, int, int, int, int]] = []
+        self._rows: list[tuple[float, float, float, int, int, int, int]] = []
         for d, device in enumerate(line.devices):
             self.machines.append(self._add_device(d, device, line.material == "parts"))
         for b, stops in enumerate(self.stops[len(line.devices) :]):
@@ -103,17 +123,20 @@ class Times:
     def _variate(self, law: Law, count: int, worn: int = 0, uptime: float = 1.0) -> Variate:
         return Variate(self.width, law.mean, mean_excess(law), 1 / count, worn, uptime)
 
-    def _add_rows(self, count: int, rows: list[tuple[float, range, range, int, int]]) -> list[Machine]:
+    def _add_rows(self, count: int, rows: list[tuple[float, float, range, range, int, int]]) -> list[Machine]:
         first = len(self._rows)
-        self._rows += [(top, 0.0, up[k], down[k], *rest) for k in range(count) for top, up, down, *rest in rows]  # type: ignore[misc]
+        self._rows += [(a, 0.0, b, up[k], down[k], *rest) for k in range(count) for a, b, up, down, *rest in rows]  # type: ignore[misc]
         return [Machine(first + k * len(rows), first + (k + 1) * len(rows)) for k in range(count)]
 
     def _add_modes(self, owner: int, count: int, stops: Stops, column: int) -> list[Machine]:
         rows = []
         for k, (up, down) in enumerate(stops):
-            ups = self._add_streams(owner, count, _FIRST_ROW + 2 * k, encode(up), None)
+            kept = self._kept.get((owner, k), 1.0)
+            drawn = up if kept == 1 else Exponential.model_construct(mean=up.mean * kept)
+            ups = self._add_streams(owner, count, _FIRST_ROW + 2 * k, encode(drawn), None)
             repair = self._variate(down, count, column + WORN, up.mean)
-            rows.append((0.0, ups, self._add_streams(owner, count, _FIRST_ROW + 2 * k + 1, encode(down), repair), 0, 0))
+            downs = self._add_streams(owner, count, _FIRST_ROW + 2 * k + 1, encode(down), repair)
+            rows.append((0.0, 1 - kept, ups, downs, 0, 0))
         return self._add_rows(count, rows)
 
     def _add_states(self, d: int, device: Device, lasting: list[str]) -> list[Machine]:
@@ -129,7 +152,8 @@ class Times:
             variate = self._variate(stay, count)._replace(excess=0.0, weight=(0.5 - top / device.top_rate) / count)
             stays = self._add_streams(d, count, _FIRST_ROW + 2 * k, encode(stay), variate)
             choices = self._add_streams(d, count, _FIRST_ROW + 2 * k + 1, CHANCE, None)
-            rows.append((top, stays, choices, len(rates), self.store([*(each / sums[-1] for each in sums), *rates])))
+            targets = self.store([*(each / sums[-1] for each in sums), *rates])
+            rows.append((top, 0.0, stays, choices, len(rates), targets))
         return self._add_rows(count, rows)
 
     def _add_device(self, d: int, device: Device, is_parts: bool) -> list[Machine]:
