@@ -1,7 +1,7 @@
 """The five methods for a line, each as the contract asks. What they need is imported only when they are used."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from fluidrel.errors import ModelError
@@ -9,7 +9,8 @@ from fluidrel.exact.batch import Batch, is_batched
 from fluidrel.exact.line import exact_seconds, solve_exact
 from fluidrel.exact.shop import shop_seconds, solve_shop
 from fluidrel.markov.groups import check_one_buffer
-from fluidrel.methods.contract import Effort, Linearised, Method
+from fluidrel.methods.contract import Effort, Linearised, Method, Pairing, Reading
+from fluidrel.methods.gain_errors import shared_error
 from fluidrel.model.buffer import Buffer
 from fluidrel.model.keys import FORMAT_2, PLAIN_FLOW, SIMULATED
 from fluidrel.model.line import Line
@@ -82,10 +83,10 @@ def _decomposition_trust(line: Line) -> float | None:
     return None if is_fitted or not line.buffers else _DECOMPOSITION_TRUSTED
 
 
-def _linearise(line: Line, tolerance: float) -> Linearised | None:
+def _linearise(line: Line, tolerance: float) -> Linearised:
     from fluidrel.decomposition.solved import Solved
 
-    return Solved(line, None, tolerance) if line.buffers else None
+    return Solved(line, None, tolerance)
 
 
 def _batch_room(buffer: Buffer) -> int:
@@ -128,10 +129,23 @@ def _simulation_seconds(line: Line) -> float:
     return expected_seconds(line, PRECISION)
 
 
-def _common_length(results: list[Any]) -> Any:
-    from fluidrel.simulation.run import common_length
+def _like(pilots: Sequence[Reading], lines: Iterable[Line], longer: float) -> Any:
+    from fluidrel.simulation.pairs import common_setting
 
-    return common_length(results)
+    return common_setting([pilot.luck for pilot in pilots], lines, longer)
+
+
+def _glance(line: Line, effort: Effort) -> Reading:
+    from fluidrel.simulation.run import glance
+
+    luck = glance(line, effort.seed or 0, effort.like, effort.max_seconds)
+    return Reading("simulation", float(luck.capabilities[0]), math.inf, luck)
+
+
+def _paired_error(before: Reading, after: Reading, distance: float) -> float:
+    from fluidrel.simulation.pairs import gain_half_width
+
+    return gain_half_width(before.luck, after.luck, distance)
 
 
 def _by_the_buffer(seconds: float) -> Callable[[Line], float]:
@@ -145,6 +159,7 @@ EXACT = Method(
     _exactly,
     _exact_trust,
     step=1e-5,
+    ratio_error=shared_error,
     batch=lambda line: Batch if is_batched(line) else None,
 )
 DECOMPOSITION = Method(
@@ -154,12 +169,15 @@ DECOMPOSITION = Method(
     _decompose,
     _decomposition_trust,
     step=1e-5,
+    ratio_error=shared_error,
     linearise=_linearise,
     least_capacity=_batch_room,
 )
 TRIPLET = Method("triplet", PLAIN_FLOW, _by_the_buffer(5e-4), _triplet, step=1e-5)
 DDX = Method("ddx", PLAIN_FLOW, _by_the_buffer(5e-3), _ddx, step=1e-3)
-SIMULATION = Method("simulation", SIMULATED, _simulation_seconds, _simulate, pairing=_common_length)
+SIMULATION = Method(
+    "simulation", SIMULATED, _simulation_seconds, _simulate, pairing=Pairing(_like, _glance), ratio_error=_paired_error
+)
 
 CATALOGUE = {method.name: method for method in (EXACT, DECOMPOSITION, TRIPLET, DDX, SIMULATION)}
 """Every method by its name. "auto" takes the first that can be trusted with a line, and simulates if there is none."""

@@ -1,11 +1,11 @@
 """Which method answers for a line."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from fluidrel.errors import FluidrelError, ModelError, SolverError
+from fluidrel.errors import FluidrelError, SolverError
 from fluidrel.markov.phases import own_phase_count
 from fluidrel.markov.system import TooManyStates
 from fluidrel.methods.catalogue import CATALOGUE, DECOMPOSITION, EXACT, SIMULATION
@@ -59,9 +59,7 @@ def _analytic(line: Line, effort: Effort) -> Answer | None:
     return None
 
 
-def _default(line: Line, effort: Effort) -> Answer:
-    if found := _analytic(line, effort):
-        return found
+def _simulated(line: Line, effort: Effort) -> Answer:
     effort = effort._replace(seed=SEED if effort.seed is None else effort.seed)
     try:
         method, result = _by(SIMULATION, line, effort._replace(quick=True))
@@ -90,48 +88,41 @@ def _decomposed(line: Line, effort: Effort) -> Answer:
         return _after(_by(DECOMPOSITION, line, effort), error)
 
 
-def answer(line: Line, name: str, effort: Effort) -> Answer:
-    """The answer of the method with this name, or of the one that "auto" chooses."""
+def steady_answer(line: Line, name: str, effort: Effort) -> Answer | None:
+    """The `answer`, unless it takes a simulation."""
     if name == "auto":
-        return _default(line, effort)
+        return _analytic(line, effort)
     if name != DECOMPOSITION.name:
-        return _by(CATALOGUE[name], line, effort)
+        return None if CATALOGUE[name].pairing else _by(CATALOGUE[name], line, effort)
     method, result = _decomposed(line, effort)
     return Answer(method, result if result.method == name else replace(result, method=name))
 
 
-def smooth_answer(line: Line, name: str = "auto") -> Answer:
+def noisy_answer(line: Line, name: str, effort: Effort) -> Answer:
+    """The `answer` for a line that has no `steady_answer`, or that is to be compared with one that has none."""
+    return _simulated(line, effort) if name == "auto" else _by(SIMULATION, line, effort)
+
+
+def answer(line: Line, name: str, effort: Effort) -> Answer:
+    """The answer of the method with this name, or of the one that "auto" chooses."""
+    return steady_answer(line, name, effort) or noisy_answer(line, name, effort)
+
+
+def smooth_answer(line: Line) -> Answer:
     """An answer without noise, for derivatives and searches. Where "auto" would simulate, it is the decomposition's."""
-    if name != "auto":
-        if CATALOGUE[name].step is None:
-            others = ", ".join(repr(each.name) for each in CATALOGUE.values() if each.step)
-            raise ModelError(f"method {name!r} is too noisy for derivatives; use one of 'auto', {others}")
-        return answer(line, name, Effort())
-    try:
-        return _analytic(line, Effort(precision=1.0)) or _decomposed(line, Effort())
-    except (TooManyStates, SolverError) as error:
-        reason = str(error).partition(";")[0]
-        raise ModelError(f"{reason}, and a simulation is too noisy for derivatives; simplify the line") from None
+    return _analytic(line, Effort(precision=1.0)) or _decomposed(line, Effort())
+
+
+def _trusted(line: Line) -> Iterator[Method]:
+    return (method for method in CATALOGUE.values() if method.trust(line) is not None and serves(method.keys, line))
+
+
+def has_equations(line: Line) -> bool:
+    """Whether a method without noise holds for lines like this one, even if it proves too unsure of this one."""
+    return any(_trusted(line))
 
 
 def expected_seconds(line: Line, name: str) -> float:
     """About how long `answer` takes."""
-    trusted = (method for method in CATALOGUE.values() if method.trust(line) is not None and serves(method.keys, line))
-    method = next(trusted, SIMULATION) if name == "auto" else CATALOGUE[name]
+    method = next(_trusted(line), SIMULATION) if name == "auto" else CATALOGUE[name]
     return method.seconds(line) if serves(method.keys, line) else 0.0
-
-
-def paired(effort: Effort, name: str, pilots: Iterable[Line]) -> Effort:
-    """The effort with which lines like these pilots share their luck, wherever they are simulated.
-
-    Then the differences between them are far surer than each figure is, and a curve through them is smooth.
-    """
-    noisy: dict[str, list[LineResult]] = {}
-    for line in pilots if name == "auto" or CATALOGUE[name].pairing else ():
-        with suppress(FluidrelError):
-            method, result = answer(line, name, effort)
-            noisy.setdefault(method.name, []).append(result)
-    for method in map(CATALOGUE.__getitem__, noisy):
-        if method.pairing:
-            return effort._replace(like=method.pairing(noisy[method.name]))
-    return effort

@@ -58,11 +58,16 @@ def check_parts(buffer: Buffer, devices: Mapping[str, Device]) -> None:
         check_batch(buffer, sum(devices[name].count for name in buffer.upstream))
 
 
-def check_batch(buffer: Buffer, machines: int) -> None:
-    """Raise unless the buffer and the parts of so many blocked machines can make up the largest batch that is taken."""
+def least_places(buffer: Buffer, machines: int) -> float:
+    """Those with which a buffer and the parts of so many blocked machines make up the largest batch that is taken."""
     unit = math.gcd(*(int(buffer.ratio(name)) for name in buffer.upstream + buffer.downstream))
+    return max(max(map(buffer.ratio, buffer.downstream)) - unit * machines, 0.0)
+
+
+def check_batch(buffer: Buffer, machines: int) -> None:
+    """Raise unless the buffer has its `least_places`."""
     taker = max(buffer.downstream, key=buffer.ratio)
-    if buffer.capacity < (least := buffer.ratio(taker) - unit * machines):
+    if buffer.capacity < (least := least_places(buffer, machines)):
         raise ValueError(
             f"buffers[{buffer.name!r}].capacity: with {buffer.capacity:g} places {taker!r} would never have the "
             f"{buffer.ratio(taker):g} parts that it needs to start; give at least {least:g}"

@@ -293,3 +293,13 @@ class Device(Reliability):
     def has_random_cycle(self) -> bool:
         """Whether parts take different times."""
         return not isinstance(self.cycle_time, float | Deterministic | None)
+
+
+def steadiness(devices: Iterable[Device]) -> float:
+    """By how much the cv² of uptimes and repairs falls short of 1, as a mean over the time lost: from 0 to 2."""
+    steady = whole = 0.0
+    for mode in (mode for device in devices for mode in device.modes):
+        odds = mode.downtime_law.mean / mode.uptime_law.mean
+        steady += odds * sum(max(2 - law.moments()[1], 0.0) for law in (mode.uptime, mode.downtime) if law)
+        whole += odds
+    return steady / (whole or 1.0)

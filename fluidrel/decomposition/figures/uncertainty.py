@@ -16,19 +16,10 @@ from fluidrel.decomposition.network.arrays import SLOWED
 from fluidrel.decomposition.network.inventory import OWN_ROOM, ROOM, Inventory
 from fluidrel.decomposition.network.outline import Outline
 from fluidrel.decomposition.tuning import SIGN_WEIGHTS
+from fluidrel.model.device import steadiness
 from fluidrel.support.arrays import Floats
 
 _SLIGHT = 0.03  # Of its output. Parts that cost the busiest station less than this are nearly a flow.
-
-
-def _steadiness(inventory: Inventory) -> float:
-    """By how much the cv² of uptimes and repairs falls short of 1, as a mean over the time that is lost."""
-    steady = whole = 0.0
-    for device, stops in zip(inventory.devices, inventory.stops, strict=True):
-        for mode, stop in zip(device.modes, stops, strict=False):
-            steady += stop.odds * sum(max(2 - law.moments()[1], 0.0) for law in (mode.uptime, mode.downtime) if law)
-            whole += stop.odds
-    return steady / (whole or 1.0)
 
 
 def _odds(inventory: Inventory) -> Floats:
@@ -59,7 +50,7 @@ def signs_of_error(outline: Outline, point: FixedPoint, shares: Shares, is_beyon
         "length": math.sqrt(exposed * math.log(len(shares.used))),
         "down": exposed * scales.loss,
         "scales": exposed * float(np.log(lengths or [1.0]).std()),
-        "steady": math.sqrt(exposed * _steadiness(inventory)),
+        "steady": math.sqrt(exposed * steadiness(inventory.devices)),
         "slowed": lost * float(slowed.mean()),
         "states": math.sqrt(with_states) * float((slowed * rigid[outline.network.buffer]).mean()),
         "by_time": lost * float(odds @ wears_by_time(outline.line) / (odds.sum() or 1.0)),
