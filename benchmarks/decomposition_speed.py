@@ -1,21 +1,19 @@
-"""The decomposition beside the simulator, its growth with length, the design tools, and what each feature costs.
+"""The decomposition beside the simulator, its growth with length, and what each feature costs.
 
     python -m benchmarks.decomposition_speed [OTHER]
 
-OTHER is a checkout of another release. Solving and designing are then timed in both, in turns.
+OTHER is a checkout of another release. Solving is then timed in both, in turns.
 """
 
 import json
-import os
 import statistics
-import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 
 import fluidrel as fr
-from benchmarks.timing import best_time, peak_megabytes
+from benchmarks.timing import best_time, peak_megabytes, time_in
 
 REFERENCE = Path(__file__).parent.parent / "tests" / "reference"
 
@@ -33,33 +31,16 @@ def solve_time(line, repeats=3):
     return best_time(lambda k: fr.solve(line, "decomposition"), repeats, 0)
 
 
-def task_time(task):
-    """A geometric mean over several lines, on one core. It uses nothing that the first release lacks."""
-    for _ in range(3):
-        fr.sensitivity(plain_series(4, 0), jobs=1), fr.optimize(plain_series(4, 0), 50)
-    if task == "solve":
-        files = (json.loads((REFERENCE / f"{name}.json").read_bytes()) for name in ("simulated", "plants"))
-        return statistics.geometric_mean(solve_time(fr.parse(case["model"]), 1) for file in files for case in file)
-    if task == "sensitivity":
-        works = [lambda k, seed=seed: fr.sensitivity(plain_series(20, seed), jobs=1) for seed in range(3)]
-    else:
-        works = [lambda k, seed=seed: fr.optimize(plain_series(50, seed), 1350) for seed in range(2)]
-    return statistics.geometric_mean(best_time(work, 1, 0) for work in works)
+def task_time(name):
+    """A geometric mean over the reference lines and plants. It uses nothing that the first release lacks."""
+    best_time(lambda k: fr.solve(plain_series(4, 0)))
+    files = (json.loads((REFERENCE / f"{each}.json").read_bytes()) for each in ("simulated", "plants"))
+    return statistics.geometric_mean(solve_time(fr.parse(case["model"]), 1) for file in files for case in file)
 
 
 def beside(other):
-    root = Path(__file__).parent.parent
-    for task in ("solve", "sensitivity", "allocation"):
-        times = []
-        for checkout in (root, other):
-            code = (
-                f"import sys; sys.path[:0] = [{str(checkout)!r}]; import fluidrel; sys.path[:0] = [{str(root)!r}]; "
-                f"from benchmarks.decomposition_speed import task_time; print(task_time({task!r}))"
-            )
-            done = subprocess.run([sys.executable, "-P", "-c", code], check=True, capture_output=True, env=os.environ)
-            times.append(float(done.stdout))
-        ours, theirs = times
-        print(f"{task}: {1e3 * ours:,.1f} ms against {1e3 * theirs:,.1f} ms, {theirs / ours:.1f} times as fast")
+    ours, theirs = (time_in(checkout, "decomposition_speed", "solve") for checkout in (None, other))
+    print(f"solve: {1e3 * ours:,.1f} ms against {1e3 * theirs:,.1f} ms, {theirs / ours:.1f} times as fast")
 
 
 def with_feature(line, feature):

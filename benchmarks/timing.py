@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import scipy.linalg  # noqa: F401  # Its BLAS must be loaded before threads are limited.
 from threadpoolctl import threadpool_limits
@@ -18,6 +19,16 @@ def best_time(work, repeats=5, warm_up=4):
         work(k)
         times.append(time.perf_counter() - started)
     return min(times[warm_up:])
+
+
+def time_in(checkout, benchmark, task):
+    """A benchmark's `task_time`, in a fresh process with the fluidrel of another checkout, or of this one for None."""
+    root = Path(__file__).parent.parent
+    code = (
+        f"import sys; sys.path[:0] = [{str(Path(checkout or root).resolve())!r}]; import fluidrel; "
+        f"sys.path[:0] = [{str(root)!r}]; from benchmarks.{benchmark} import task_time; print(task_time({task!r}))"
+    )
+    return float(subprocess.run([sys.executable, "-P", "-c", code], check=True, capture_output=True).stdout)
 
 
 def peak_megabytes(code):

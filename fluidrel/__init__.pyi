@@ -5,10 +5,11 @@ from .design.allocation_result import Allocation as Allocation
 from .design.comparison import Comparison as Comparison
 from .design.comparison import compare as compare
 from .design.scenarios import what_if as what_if
-from .design.sensitivities import SensitivityResult as SensitivityResult
 from .design.sensitivities import sensitivity as sensitivity
+from .design.sensitivity_result import SensitivityResult as SensitivityResult
 from .design.sweep_result import SweepResult as SweepResult
 from .design.sweeps import sweep as sweep
+from .design.what_if_result import Plan as Plan
 from .design.what_if_result import Scenario as Scenario
 from .design.what_if_result import WhatIf as WhatIf
 from .errors import FluidrelError as FluidrelError

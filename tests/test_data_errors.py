@@ -18,9 +18,8 @@ def alone(**keys):
 
 def uncertainty(model):
     """The half-width, and each device's share."""
-    samples = sampled_means(model)
-    effects = fr.sensitivity(model, parameters=list(samples)).parameters
-    return data_uncertainty(samples, {name: effect.elasticity for name, effect in effects.items()})
+    found = fr.sensitivity(model, parameters=[])
+    return found.data_uncertainty, found.data_shares
 
 
 @pytest.mark.parametrize(

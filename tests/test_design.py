@@ -1,7 +1,6 @@
-"""Sensitivities and buffer allocation."""
+"""Sensitivities."""
 
 import re
-from itertools import product
 
 import numpy as np
 import pytest
@@ -11,8 +10,7 @@ import fluidrel as fr
 from benchmarks.lines import family_line
 from benchmarks.plants import plant_line
 from fluidrel.decomposition.solved import Solved
-from fluidrel.design.goals import resized
-from tests.cases import MODELS
+from tests.cases import MODELS, case_name, cases
 from tests.strategies import series
 
 
@@ -81,12 +79,6 @@ def test_speeds_that_nearly_tie_at_a_rigid_link_get_a_wider_step_and_say_so():
     assert min(effect.elasticity for name, effect in result.parameters.items() if name.endswith("rate")) > 0
 
 
-@pytest.mark.parametrize("total", [1e30, 1e100])
-def test_a_vast_total_in_whole_numbers(total):
-    found = fr.optimize(fr.load(MODELS / "five_machines.json"), total, integer=True)
-    assert found.capability == approx(1 / 1.1, rel=1e-4)
-
-
 def test_a_buffer_of_no_capacity_has_a_slope():
     line = series((1, 100, 10), (1, 100, 10), capacity=0)
     low, high = fr.sweep(line, {"B1.capacity": [0, 1e-6]}).capability
@@ -99,97 +91,51 @@ def test_a_standby_pair_is_ranked_by_profit():
     assert result.parameters["device.mttr"].elasticity < 0 < result.parameters["device.mtbf"].elasticity
 
 
-def allocations(buffers, total, step=1):
-    return [
-        np.array([*c, total - sum(c)], float)
-        for c in product(range(0, total + 1, step), repeat=buffers - 1)
-        if sum(c) <= total
-    ]
+def test_a_simulated_machine_has_the_derivatives_of_the_formula():
+    found = fr.sensitivity(series((2, 90, 10)), "simulation").parameters
+    assert [effect.elasticity for effect in found.values()] == approx([1, 0.1, -0.1], abs=0.003)
 
 
-@pytest.mark.parametrize(
-    ("family", "size", "total", "step"),
-    [
-        ("equal_speed", 4, 24, 1),
-        ("unequal_speed", 4, 60, 3),
-        ("mixed_repair", 5, 40, 4),
-        ("assembly", 5, 12, 1),
-        ("unreliable_buffers", 4, 20, 1),
-    ],
-)
-def test_the_optimiser_matches_exhaustive_search(family, size, total, step):
-    line = family_line(family, size)
-    best = max(fr.solve(resized(line, capacities)).capability for capacities in allocations(size - 1, total, step))
-    for integer in (False, True):
-        found = fr.optimize(line, total_capacity=total, integer=integer)
-        assert found.result.capability >= best * (1 - 1e-4)
-        assert sum(buffer.capacity for buffer in found.model.buffers) == approx(total)
-    assert all(capacity.is_integer() for capacity in found.capacities.values())
+def test_simulated_derivatives_hold_the_exact_ones_within_their_intervals():
+    first, second = (
+        fr.Device(name=name, cycle_time=fr.Exponential(mean=mean), mtbf=mtbf, mttr=5, observations=50)
+        for name, mean, mtbf in (("A", 1.0, 40), ("B", 0.9, 25))
+    )
+    line = fr.Line.series(first, fr.Buffer(capacity=4), second)
+    exact, found = fr.sensitivity(line), fr.sensitivity(line, "simulation", precision=0.003)
+    assert (exact.method, found.method, found.bottleneck) == ("exact", "simulation", exact.bottleneck)
+    for name, effect in found.parameters.items():
+        assert effect.elasticity_half_width < 0.04
+        assert effect.elasticity == approx(exact.parameters[name].elasticity, abs=2 * effect.elasticity_half_width), (
+            name
+        )
+    gains = {each.parameter: each.gain for each in exact.improvements}
+    assert {each.parameter for each in found.improvements} == set(gains)
+    for each in found.improvements:
+        assert each.resolved
+        assert each.gain == approx(gains[each.parameter], abs=2 * each.gain_uncertainty)
+    assert found.data_uncertainty == approx(exact.data_uncertainty, rel=0.1)
 
 
-def test_simulation_finds_no_better_allocation_and_confirms_the_gain():
-    line = resized(family_line("unequal_speed", 4), np.array([58.0, 1, 1]))
-    found = fr.optimize(line, 60, confirm=True, seed=1)
-    best = max(fr.simulate(resized(line, capacities), 0.001, 2).capability for capacities in allocations(3, 60, 15))
-    assert found.confirmation.after > best * (1 - 0.003)
-    assert found.confirmation.gain == approx(found.capability - found.previous_capability, rel=0.15)
+@pytest.mark.parametrize("case", cases("traps")[::3], ids=case_name)
+def test_a_line_that_misleads_the_decomposition_is_ranked_by_the_default_method(case):
+    line = fr.parse(case["model"])
+    found, solved = fr.sensitivity(line), fr.solve(line)
+    assert (found.method, found.value) == (solved.method, solved.capability)
+    best = found.improvements[0]
+    value = found.parameters[best.parameter].value
+    again = fr.what_if(
+        line,
+        {"": {best.parameter: round(value + (value or 1) * best.change, 9)}},
+        "simulation",
+        seed=3,
+        precision=0.005,
+    )
+    assert best.gain == approx(
+        again.scenarios[""].gain, abs=2 * (best.gain_uncertainty + again.scenarios[""].gain_uncertainty)
+    )
 
 
-@pytest.mark.parametrize("integer", [False, True])
-def test_the_least_capacity_reaches_the_target_and_less_does_not(integer):
-    line = fr.load(MODELS / "five_machines.json")
-    found = fr.optimize(line, target_capability=0.87, integer=integer)
-    assert found.result.capability >= 0.87
-    assert fr.optimize(line, found.total_capacity - (1 if integer else 0.3), integer=integer).capability < 0.87
-
-
-def test_an_unreachable_target_is_refused_with_the_highest_value():
-    with pytest.raises(fr.ModelError, match=r"highest capability that buffers can give is 0\.90909"):
-        fr.optimize(fr.load(MODELS / "five_machines.json"), target_capability=0.95)
-    with pytest.raises(fr.ModelError, match=r"is 0\.8810"):
-        fr.optimize(fr.load(MODELS / "ageing_buffer.json"), target_capability=0.89)
-
-
-def test_a_target_that_needs_no_buffers():
-    assert fr.optimize(fr.load(MODELS / "five_machines.json"), target_capability=0.5).total_capacity == 0
-
-
-def test_profit_matches_a_sweep():
-    line, capacities = series((1, 100, 10), (1.05, 80, 12)), np.arange(301.0)
-    swept = fr.sweep(line, {"B1.capacity": capacities})
-    profit = 100 * swept.capability - 0.02 * capacities - 0.03 * swept.figures["mean_level"]
-    found = fr.optimize(line, margin=100, space_cost=0.02, stock_cost={"B1": 0.03}, integer=True)
-    assert found.profit_rate == approx(profit.max(), rel=2e-6)
-
-
-@pytest.mark.parametrize("count", [2, 4])
-def test_an_ageing_buffer_leaves_budget_unspent(count):
-    line = series(*[(1, 100, 10)] * count, failure_rate_per_capacity=2e-5, mttr=10)
-    found = fr.optimize(line, total_capacity=1e5)
-    evenly = max(fr.solve(resized(line, np.full(count - 1, c))).capability for c in np.arange(10.0, 200, 2))
-    assert found.capability >= evenly * (1 - 1e-5)
-    assert found.unspent > 99_000
-
-
-def test_bounds_and_fixed_buffers_hold(cli, tmp_path):
-    options = ("--total-capacity", 60, "--fixed", "B1", "--bound", "B3=:12", "--bound", "B2=11.5:", "--integer")
-    assert cli("optimize", MODELS / "five_machines.json", *options, "-o", tmp_path / "new.json").status == 0
-    first, second, third, fourth = (buffer.capacity for buffer in fr.load(tmp_path / "new.json").buffers)
-    assert (first, third, first + second + third + fourth) == (15, 12, 60)
-    assert second >= 12
-
-
-@pytest.mark.parametrize(
-    ("keys", "message"),
-    [
-        ({}, "give one goal"),
-        ({"total_capacity": 5, "target_capability": 1}, "give one goal"),
-        ({"total_capacity": -5}, "total_capacity: -5 is negative"),
-        ({"total_capacity": 5, "fixed": ["B1"]}, "less than the 15"),
-        ({"total_capacity": 5, "bounds": {"B9": (0, 1)}}, "unknown buffer 'B9'"),
-        ({"margin": 5}, "costs nothing"),
-    ],
-)
-def test_bad_goals(keys, message):
-    with pytest.raises(fr.ModelError, match=message):
-        fr.optimize(fr.load(MODELS / "five_machines.json"), **keys)
+def test_simulated_sensitivities_are_the_same_on_any_cores():
+    line = fr.example("welding_cell")
+    assert fr.sensitivity(line, jobs=1) == fr.sensitivity(line, jobs=2)

@@ -33,7 +33,7 @@ def raising(kind):
         ("simulation.engines.build_world", lambda: fr.compare(PAIR)),
         ("methods.catalogue.Batch", lambda: fr.sweep(PAIR, {"B1.capacity": [1, 2]})),
         ("design.slopes.with_values", lambda: fr.sensitivity(PAIR)),
-        ("design.plans.Goals", lambda: fr.optimize(PAIR, 10)),
+        ("design.allocation.Search", lambda: fr.optimize(PAIR, 10)),
         ("report.page.draw_across", lambda: fr.write_report(PAIR, "report.html")),
         ("io.models.read_bytes", lambda: fr.load("line.json")),
         ("fitting.run.read_bytes", lambda: fr.fit("stops.csv")),
@@ -104,7 +104,8 @@ def test_baselines_answer_or_refuse_a_number_far_from_the_rest(method, factor, p
 @pytest.mark.parametrize("total", [2.0**53, 1e17, 1e30, 1e99])
 def test_whole_capacities_from_a_total_too_large_to_count(total):
     best = fr.optimize(BOTTLING, total, integer=True)
-    assert best.total_capacity == pytest.approx(total, rel=1e-9)
+    assert best.total_capacity < 1e5
+    assert best.capability == pytest.approx(fr.solve(BOTTLING.with_values({"table.capacity": total})).capability)
 
 
 @pytest.mark.parametrize("odd", [math.nan, math.inf])

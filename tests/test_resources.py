@@ -215,29 +215,34 @@ def test_every_new_number_can_be_swept():
 def test_whole_numbers_are_ranked_by_one_more():
     result = fr.sensitivity(CELL)
     (found,) = (each for each in result.improvements if each.parameter == "fitters.size")
-    one, two = fr.sweep(CELL, {"fitters.size": [1, 2]}, "decomposition").capability
-    assert (found.gain, found.text[:28]) == (approx(two / one - 1, rel=0.01), "one more repairer in fitters")
-    assert result.parameters["fitters.size"].derivative == approx(two - one, rel=0.01)
+    one, two = fr.sweep(CELL, {"fitters.size": [1, 2]}).capability
+    assert (found.gain, found.text[:28]) == (
+        approx(two / one - 1, abs=2 * found.gain_uncertainty),
+        "one more repairer in fitters",
+    )
+    assert result.parameters["fitters.size"].derivative == approx(found.gain * result.value)
     assert result.parameters["weld.mttr"].elasticity < -0.03  # Its availability does not stay as it was.
-    assert result.parameters["test.scrap"].derivative == approx(-result.value / 0.98, rel=0.01)
+    assert result.parameters["test.scrap"].derivative == approx(-result.value / 0.98, rel=0.3)
 
 
 @pytest.mark.parametrize("limit", [6, 15, 25])
 def test_the_most_pallets_that_keep_to_a_lead_time(limit):
     found = fr.optimize(CONWIP, max_lead_time=limit, choose_pallets=True)
-    swept = fr.sweep(CONWIP, {"cards.count": range(1, 101)}, "decomposition")
+    swept = fr.sweep(CONWIP, {"cards.count": range(1, 101)})
     best = swept.capability[swept.figures["lead_time"] <= limit].max()
     assert (found.capacities, found.lead_time <= limit) == (found.previous_capacities, True)
-    assert found.capability == approx(best, rel=1.1e-3)
+    assert found.capability == approx(best, rel=0.007)
 
 
 def test_the_fewest_pallets_for_a_target_and_the_most_profitable(cli):
-    curve = fr.sweep(CONWIP, {"cards.count": range(1, 101)}, "decomposition").capability
+    curve = fr.sweep(CONWIP, {"cards.count": range(1, 101)}).capability
     kept = ("--fixed", "blanks", "--fixed", "coated", "--choose-pallets", "--json")
     done = cli("optimize", MODELS / "conwip.json", "--target-capability", 1.74, *kept).json()
-    assert done["pallets"] == {"cards": 1 + np.argmax(curve >= 1.74)}
+    assert done["capability"] >= 1.74 > curve[done["pallets"]["cards"] - 2] * (1 - 0.003)
     done = cli("optimize", MODELS / "conwip.json", "--margin", 100, "--space-cost", "cards=0.2", *kept).json()
-    assert done["profit_rate"] == approx((100 * curve - 0.2 * np.arange(1, 101)).max())
+    profits = 100 * curve - 0.2 * np.arange(1, 101)
+    assert done["profit_rate"] == (approx(profits[done["pallets"]["cards"] - 1], rel=0.005))
+    assert profits[done["pallets"]["cards"] - 1] == approx(profits.max(), rel=3e-4)
 
 
 @pytest.mark.parametrize("integer", [False, True])

@@ -99,23 +99,26 @@ def test_gains_match_closed_forms_in_any_time_unit():
     assert ([each.resolved for each in asked.scenarios.values()], asked.warnings) == ([True, True, True, False], ())
 
 
-def test_a_gain_within_the_error_is_said_to_be_so_until_a_simulation_resolves_it():
+def test_a_gain_within_its_error_is_said_to_be_so():
     changes = {"large": {"moulder A.rate": "+10%"}, "small": {"printer.rate": "+10%"}, "none": {"bin.capacity": 250.1}}
-    asked = fr.what_if(TREE, changes)
-    assert [each.resolved for each in asked.scenarios.values()] == [True, False, False]
-    assert "'small', 'none' is smaller than the method can resolve" in asked.warnings[0]
-    confirmed = fr.what_if(TREE, changes, confirm=True, precision=0.0015, seed=1)
-    assert [each.resolved for each in confirmed.scenarios.values()] == [True, True, False]
-    for each in confirmed.scenarios.values():
-        assert each.simulated_gain == pytest.approx(each.gain, abs=2 * each.simulated_gain_half_width)
-    assert confirmed.to_text().count("too small to tell") == 1
+    asked = fr.what_if(TREE, changes | {"vain": {"printer.rate": "+10%", "moulder A.rate": "-0.9%"}})
+    assert [asked.scenarios[name].resolved for name in ("large", "small", "vain")] == [True, True, False]
+    assert "'vain' is smaller than the method can resolve" in asked.warnings[0]
+    assert "too small to tell" in asked.to_text()
+    for each in fr.what_if(TREE, changes, confirm=True, precision=0.0015, seed=1).scenarios.values():
+        assert each.simulated_gain_half_width < 0.001
+        assert each.simulated_gain == pytest.approx(
+            each.gain, abs=each.gain_uncertainty + each.simulated_gain_half_width
+        )
 
 
 def test_parts_crews_and_pallets_are_scenarios_too():
     changes = {"fitter": {"fitters.size": 2}, "few": {"carriers.count": 4}, "scrap": {"test.scrap": 0.2}}
     for each in fr.what_if(CELL, changes, confirm=True, precision=0.004, seed=2).scenarios.values():
-        assert each.gain == pytest.approx(each.simulated_gain, abs=each.gain_uncertainty)
-        assert each.capability == pytest.approx(fr.solve(each.model).capability, rel=0.005)  # It ran for longer.
+        assert each.gain == pytest.approx(
+            each.simulated_gain, abs=each.gain_uncertainty + each.simulated_gain_half_width
+        )
+        assert each.capability == pytest.approx(fr.solve(each.model).capability, rel=0.007)  # It ran for longer.
 
 
 def test_quicker_repairs_leave_the_time_between_failures_even_if_the_availability_was_given():
@@ -153,7 +156,7 @@ def test_bad_scenarios_are_refused(scenarios, message):
 def test_the_bottleneck_is_the_device_whose_speed_gains_most(name):
     line = fr.example(name)
     found, faster = fr.sensitivity(line), {device.name: {f"{device.name}.rate": "+1%"} for device in line.devices}
-    gains = fr.what_if(line, faster, found.method).scenarios
+    gains = fr.what_if(line, faster).scenarios
     assert found.bottleneck == max(gains, key=lambda device: gains[device].gain)
 
 

@@ -97,7 +97,9 @@ def bottleneck(job: Job, model: Data) -> Data:
 def sensitivity(job: Job, model: Data) -> Data:
     """What would pay most."""
     result = fr.sensitivity(fr.parse(model), progress=job.progress)
-    return _words(result) | {"bottleneck": result.bottleneck, "improvements": result.to_dict()["improvements"]}
+    pairs = zip(result.to_dict()["improvements"], result.improvements, strict=True)
+    improvements = [data | {"doubt": each._doubt} for data, each in pairs]
+    return _words(result) | {"bottleneck": result.bottleneck, "improvements": improvements}
 
 
 @_task
@@ -146,7 +148,10 @@ def compare(job: Job, models: list[tuple[str, Data]], confirm: bool = False) -> 
     (first, base), *others = ((name, fr.parse(model)) for name, model in models)
     asked = fr.what_if(base, dict(others), confirm=confirm, progress=job.progress)
     rows = {first: asked.base, **asked.scenarios}.items()
-    spans = [{"name": name, "value": each.value, "uncertainty": each.uncertainty} for name, each in rows]
+    spans = [  # The range of a gain is a share of the base's figure.
+        {"name": name, "value": each.value, "uncertainty": each.gain_uncertainty / (abs(1 + each.gain) or 1.0)}
+        for name, each in rows
+    ]
     words = _words(asked)
     words["tables"][0][1][0] = first
     return words | {"spans": spans, "warnings": [text.partition(" (--confirm")[0] for text in asked.warnings]}

@@ -1,27 +1,38 @@
 """Where buffer space should go: for the most output, the least space, or the most profit."""
 
 import math
+import secrets
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fluidrel.design.allocation_result import Allocation, Confirmation
-from fluidrel.design.plans import Plan
+from fluidrel.design.optimiser.problem import Problem
+from fluidrel.design.optimiser.search import Search
+from fluidrel.design.scales import least_capacities, material_of_a_stop, resized, sizes_of
 from fluidrel.errors import ModelError, brief, suggest, within_memory
-from fluidrel.methods.catalogue import DECOMPOSITION, SIMULATION
-from fluidrel.methods.choosing import smooth_answer
-from fluidrel.methods.contract import Effort
-from fluidrel.methods.solving import apply
+from fluidrel.methods.bench import Bench, Gain, gain_between
+from fluidrel.methods.catalogue import SIMULATION
+from fluidrel.methods.choosing import answer
+from fluidrel.methods.contract import Effort, Reading
 from fluidrel.model.arguments import duration, rate, require_line, share, texts, value, whole
 from fluidrel.model.base import Model
+from fluidrel.model.distance import apart
 from fluidrel.model.line import Line
+from fluidrel.results.line import LineResult
 from fluidrel.support.arrays import Floats
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.progress import Wait
+from fluidrel.support.workers import Workers
 
 Bounds = tuple[float | None, float | None]
 Costs = float | Mapping[str, float]
+
+_NEARLY = 0.999  # Without a target or a margin, pallets that add less than the rest of the output are left out.
+_TIE = 0.05  # Of two designs that reach a target in the same room, the one that makes more is better by under a place.
+_USUAL_EVALUATIONS = 10  # For each size, in a search by simulation.
 
 
 @within_memory
@@ -43,16 +54,17 @@ def optimize(
     seed: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Allocation:
-    """Choose the buffers' capacities for one of three goals: a total, a target or a margin.
+    """Choose the buffers' capacities for the most profit, the least capacity or the most capability.
 
-    With none of them, `choose_pallets` changes the pallets alone, and `max_lead_time` alone seeks the most capability.
+    The goal is the first of these for which there is a `margin`, a target, or else a total or a limit. All else that is
+    given is a constraint, and the answer keeps to it by the figures that `solve` gives. With no margin, target or
+    total, `choose_pallets` changes the pallets alone.
 
     Args:
         line: A line with at least one buffer.
-        total_capacity: Seek the most capability from at most this much capacity, fixed buffers included.
-        target_capability: Seek the least total capacity that reaches this rate, such as 90 or "5400/h".
+        total_capacity: The most capacity in all, fixed buffers included.
+        target_capability: The least capability, such as 90 or "5400/h".
         margin: Seek the most of margin × capability − Σ space_cost × capacity − Σ stock_cost × mean level.
-            `total_capacity` may be added as a limit.
         space_cost, stock_cost: Per unit and unit time: one number for all buffers, or a number for each by name.
             A `space_cost` by the name of some pallets is that of each pallet.
         bounds: From the name of a buffer or of pallets to its (least, most), with None for no bound.
@@ -74,57 +86,93 @@ def optimize(
     line = require_line(line, "optimize")
     if not line.buffers:
         raise ModelError("the line has no buffer to size; add one")
-    goals = (target_capability is not None) + (total_capacity is not None or margin is not None)
-    if goals > 1 or not (goals or choose_pallets or max_lead_time is not None):
+    has_goal = any(each is not None for each in (total_capacity, target_capability, margin))
+    if not (has_goal or choose_pallets or max_lead_time is not None):
         raise ModelError("give one goal: total_capacity, target_capability, or margin with space_cost or stock_cost")
     if choose_pallets and not line.pallets:
         raise ModelError("choose_pallets: the line has no pallets; add some, with any count")
-    costs = np.array([_costs(line, "space_cost", space_cost), _costs(line, "stock_cost", stock_cost)])
-    if margin is None and costs.any():
-        raise ModelError("space_cost and stock_cost need a margin; give the profit on one unit of output")
     if confirm:
         precision, seed = share("precision", precision, 0.001), None if seed is None else whole("seed", seed, 0)
-    budget = math.inf if total_capacity is None else value("total_capacity", total_capacity, zero=True)
-    kept = [*texts("fixed", fixed), *(line.layout.buffer_names if choose_pallets and not goals else ())]
-    integer = integer or line.material == "parts"
-    plan = Plan(
-        *_limits(line, bounds or {}, kept, integer, budget),
-        budget=budget,
-        target=None if target_capability is None else rate("target_capability", target_capability, line),
-        margin=None if margin is None else value("margin", margin),
-        costs=costs,
-        limit=None if max_lead_time is None else duration("max_lead_time", max_lead_time, line),
-        integer=integer,
-        choose_pallets=choose_pallets,
+    count, is_parts, present = len(line.buffers), line.material == "parts", sizes_of(line)
+    is_capacity = np.arange(len(present)) < count
+    is_whole = ~is_capacity | (integer or is_parts)
+    total = math.inf if total_capacity is None else value("total_capacity", total_capacity, zero=True)
+    chosen = np.where(is_capacity, has_goal or not choose_pallets, choose_pallets)
+    low, high = _limits(line, bounds or {}, texts("fixed", fixed), chosen, is_whole, total)
+    stops = np.minimum(material_of_a_stop(line), np.maximum(high - low, 1e-100)[:count]) / 2
+    problem = Problem(
+        buffers=count,
+        low=low,
+        high=high,
+        whole=is_whole & (high > low),
+        offsets=np.append(np.maximum(stops, 0.7 * is_parts), np.ones(len(line.pallets))),
+        margin=1.0 if margin is None else value("margin", margin),
+        space_costs=_costs(line, "space_cost", space_cost),
+        stock_costs=_costs(line, "stock_cost", stock_cost),
+        total=total,
+        target=0.0 if target_capability is None else rate("target_capability", target_capability, line),
+        limit=math.inf if max_lead_time is None else duration("max_lead_time", max_lead_time, line),
     )
-    with Wait("optimising", progress) as wait:
-        before = smooth_answer(line).result
-        model, evaluations = plan.best(line, wait.tell)
-        result = smooth_answer(model).result
-    capacities = np.array([buffer.capacity for buffer in model.buffers])
-    warnings = list(result.warnings)
-    names, spare = line.layout.buffer_names, budget - capacities.sum()
+    _check_costs(line, problem, margin is not None)
+    goal = "most profit" if margin is not None else "least capacity" if problem.target else "most capability"
+    with Wait("optimising", progress) as wait, Workers() as workers:
+        before = answer(line, "auto", Effort())
+        usual = _USUAL_EVALUATIONS * (len(present) if before.method.pairing else 1)
+        search = Search(line, before, workers, lambda count: wait.tell(1 - math.exp(-count / usual)))
+        sizes, result = search.best(_least(problem, is_capacity) if goal == "least capacity" else problem)
+        if margin is None and (problem.free >= count).any():
+            low, high = np.where(is_capacity, sizes, [low, high])
+            fewest = replace(problem, low=low, high=high, target=problem.target or _NEARLY * result.capability)
+            sizes, result = search.best(_least(fewest, ~is_capacity), sizes)
+        model, warnings = resized(line, sizes), [*result.warnings, *search.warnings]
+        gain = _gain(line, before.result, model, result)
+        confirmation = _confirm(line, model, precision, seed, warnings) if confirm else None
+        wait.tell(1.0)
+    names, spare = line.layout.buffer_names, total - sizes[:count].sum()
     return Allocation(
-        goal=plan.goal,
+        goal=goal,
         model=model,
         result=result,
-        capacities=FrozenDict(zip(names, capacities.tolist(), strict=True)),
-        total_capacity=float(capacities.sum()),
+        capacities=FrozenDict(zip(names, sizes.tolist(), strict=False)),
+        total_capacity=float(sizes[:count].sum()),
         capability=result.capability,
         uncertainty=result.uncertainty,
-        previous_capacities=FrozenDict(zip(names, (buffer.capacity for buffer in line.buffers), strict=True)),
-        previous_capability=before.capability,
-        unspent=None if budget == math.inf else float(spare) if spare > 1e-9 * budget else 0.0,
-        profit_rate=None if margin is None else plan.profit(model, result),
-        previous_profit_rate=None if margin is None else plan.profit(line, before),
+        gain=gain.value,
+        gain_uncertainty=gain.uncertainty,
+        previous_capacities=FrozenDict(zip(names, present.tolist(), strict=False)),
+        previous_capability=before.result.capability,
+        unspent=None if total == math.inf else float(spare) if spare > 1e-9 * total else 0.0,
+        profit_rate=None if margin is None else _profit(problem, model, result),
+        previous_profit_rate=None if margin is None else _profit(problem, line, before.result),
         pallets=FrozenDict({each.name: each.count for each in model.pallets}),
         previous_pallets=FrozenDict({each.name: each.count for each in line.pallets}),
-        previous_lead_time=before.lead_time,
+        previous_lead_time=before.result.lead_time,
         lead_time=result.lead_time,
-        confirmation=_confirm(line, model, precision, seed, warnings) if confirm else None,
-        evaluations=evaluations,
+        confirmation=confirmation,
+        evaluations=search.evaluations,
         warnings=tuple(warnings),
     )
+
+
+def _least(problem: Problem, counted: np.ndarray) -> Problem:
+    """The problem of the least sum of these sizes that reaches the target."""
+    place = min(problem.offsets[counted].min() * 1e-3, 1.0) if not problem.whole[counted].any() else 1.0
+    return replace(problem, margin=_TIE * place / problem.target, space_costs=1.0 * counted)
+
+
+def _profit(problem: Problem, line: Line, result: LineResult) -> float:
+    stock = [each.mean_level for each in result.buffers.values()]
+    stock += [pallets.count - result.pallets[pallets.name].mean_free for pallets in line.pallets]
+    return float(
+        problem.margin * result.capability - problem.space_costs @ sizes_of(line) - problem.stock_costs @ stock
+    )
+
+
+def _gain(line: Line, before: LineResult, model: Line, after: LineResult) -> Gain:
+    distance = float(apart(sizes_of(line), sizes_of(model)).sum())
+    if distance and SIMULATION.name in (before.method, after.method):
+        return Bench(line, "auto", Effort(), [model]).trial(model, distance).gain
+    return gain_between(Reading.of(before, base=line), Reading.of(after), distance)
 
 
 def _index(line: Line, key: str, name: Any) -> int:
@@ -145,42 +193,62 @@ def _costs(line: Line, key: str, given: Costs) -> Floats:
     return costs
 
 
+def _check_costs(line: Line, problem: Problem, has_margin: bool) -> None:
+    costs = problem.space_costs + problem.stock_costs
+    if costs.any() and not has_margin:
+        raise ModelError("space_cost and stock_cost need a margin; give the profit on one unit of output")
+    if has_margin and not costs.any() and problem.limit == math.inf:
+        for name, buffer, most in zip(line.layout.buffer_names, line.buffers, problem.high, strict=False):
+            if most == math.inf and not buffer.failure_rate_per_capacity:
+                raise ModelError(
+                    f"space in {name!r} costs nothing, so more is always better; give space_cost, stock_cost or a bound"
+                )
+
+
 def _limits(
-    line: Line, bounds: Mapping[str, Bounds], fixed: Iterable[str], integer: bool, budget: float
+    line: Line, bounds: Mapping[str, Bounds], fixed: Iterable[str], chosen: np.ndarray, whole: np.ndarray, total: float
 ) -> tuple[Floats, Floats]:
-    count, present = len(line.buffers), [b.capacity for b in line.buffers] + [p.count for p in line.pallets]
-    least = np.array(
-        [DECOMPOSITION.least_capacity(b) * 1.0 if line.material == "parts" else 0.0 for b in line.buffers]
-        + [1] * len(line.pallets)
-    )
-    low, high = least.copy(), np.full(len(present), math.inf)
+    """The least and the most of each size. Those that are not `chosen` stay as they are."""
+    count, present = len(line.buffers), sizes_of(line)
+    low, high = np.append(least_capacities(line), np.ones(len(line.pallets))), np.full(len(present), math.inf)
     if not isinstance(bounds, Mapping):
         raise ModelError(f"bounds: {brief(bounds)} does not name buffers; give one like {{'table': (10, 50)}}")
     for name, pair in bounds.items():
         b, key = _index(line, "bounds", name), f"bounds[{name!r}]"
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise ModelError(f"{key}: {brief(pair)} is not a pair; give (least, most), with None for no bound")
-        low[b] = max(0.0 if pair[0] is None else value(key, pair[0], zero=True), least[b])
+        low[b] = max(0.0 if pair[0] is None else value(key, pair[0], zero=True), low[b])
         high[b] = math.inf if pair[1] in (None, math.inf) else value(key, pair[1], zero=True)
-        if integer or b >= count:
+        if whole[b]:
             low[b], high[b] = np.ceil(low[b]), np.floor(high[b])
         if low[b] > high[b]:
-            raise ModelError(f"{key}: no {'whole ' * integer}capacity lies within {brief(pair)}; widen the bounds")
+            size = "count" if b >= count else "whole capacity" if whole[b] else "capacity"
+            raise ModelError(f"{key}: no {size} lies within {brief(pair)}; widen the bounds")
+        if not (chosen[b] or low[b] <= present[b] <= high[b]):
+            remedy = "add choose_pallets" if b >= count else "give a total, a target or a margin"
+            raise ModelError(
+                f"{key}: it stays at {present[b]:g}, outside {brief(pair)}; {remedy}, so that it may change"
+            )
     for name in fixed:
-        b = _index(line, "fixed", name)
         if name in bounds:
             raise ModelError(f"{name!r} is both fixed and bounded; keep one of the two")
-        low[b] = high[b] = present[b]
-    if (needed := low[:count].sum()) > budget * (1 + 1e-12):
+        chosen[_index(line, "fixed", name)] = False
+    low, high = (np.where(chosen, each, present) for each in (low, high))
+    if (needed := low[:count].sum()) > total * (1 + 1e-12):
         raise ModelError(
-            f"total_capacity: {budget:g} is less than the {needed:g} that bounds and fixed buffers need; raise it"
+            f"total_capacity: {total:g} is less than the {needed:g} that bounds and fixed buffers need; raise it"
         )
+    spare = max(total - needed, 0.0)
+    high[:count] = np.minimum(high, low + np.where(whole, np.floor(spare + 1e-9), spare))[:count]
     return low, high
 
 
-def _confirm(before: Line, after: Line, precision: float, seed: int | None, warnings: list[str]) -> Confirmation:
-    old = apply(before, SIMULATION.name, Effort(precision, seed=seed))
-    new = apply(after, SIMULATION.name, Effort(precision, seed=old.diagnostics["seed"] + 1))
+def _confirm(line: Line, model: Line, precision: float, seed: int | None, warnings: list[str]) -> Confirmation:
+    bench = Bench(
+        line, SIMULATION.name, Effort(precision, seed=secrets.randbits(32) if seed is None else seed), [model]
+    )
+    old, (new, gain) = bench.result, bench.trial(model)
     warnings += [f"simulation: {warning}" for warning in old.warnings + new.warnings]
-    error = math.hypot(old.capability_half_width, new.capability_half_width)
-    return Confirmation(old.capability, new.capability, new.capability - old.capability, error)
+    return Confirmation(
+        old.capability, new.capability, new.capability - old.capability, gain.uncertainty * old.capability
+    )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from fluidrel.design.wording import signed
 from fluidrel.io.table_output import Table
 from fluidrel.model.line import Line
 from fluidrel.results.base import HIDDEN, Printable, Rows
@@ -34,6 +35,7 @@ class Allocation(Printable):
         total_capacity: The sum of the new capacities.
         capability, previous_capability: After and before.
         uncertainty: That of the new capability.
+        gain, gain_uncertainty: Of capability, as in `Scenario`.
         lead_time, previous_lead_time: After and before.
         pallets, previous_pallets: Their counts by name, after and before.
         unspent: What was left of a total, if one was given.
@@ -60,6 +62,8 @@ class Allocation(Printable):
     total_capacity: float
     capability: float
     uncertainty: float
+    gain: float
+    gain_uncertainty: float
     previous_capacities: Mapping[str, float]
     previous_capability: float
     lead_time: float | None = None
@@ -86,16 +90,13 @@ class Allocation(Printable):
         return tabulate(data | {key: solved.get(key) for key in ("time_unit", "devices", "crews")})
 
     def _headline(self) -> Rows:
-        gain = self.capability / self.previous_capability - 1
         rows = [
             ["goal", self.goal],
-            [
-                "capability",
-                f"{number(self.previous_capability)} → {self.result._per_time(self.capability)} ({gain:+.2%})",
-            ],
+            ["capability", f"{number(self.previous_capability)} → {self.result._per_time(self.capability)}"],
         ]
         if self.uncertainty:
             rows.append(["uncertainty", within(self.uncertainty).strip()])
+        rows.append(["gain", signed(self.gain, self.gain_uncertainty)])
         if self.lead_time is not None:
             times = f"{number(self.previous_lead_time or 0)} → {number(self.lead_time)} {self.result.time_unit or ''}"
             rows.append(["lead time", times.strip()])

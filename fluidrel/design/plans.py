@@ -1,101 +1,199 @@
-"""From what is asked of the optimiser to the searches that it takes: for capacities, lead time and pallets."""
+"""Which scenarios to make together within a budget. Gains do not add up, so each set is solved as one model.
+
+Two changes may gain less than their sum, or each gain nothing without the other. So all sets that can be afforded are
+tried, unless they are too many. Then the search moves from set to set, by adding, dropping and swapping scenarios.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import combinations, islice
+from typing import Any, cast
 
-import numpy as np
-
-from fluidrel.design.goals import Goals, resized
-from fluidrel.design.lead_time import within_lead_time
-from fluidrel.design.pallet_counts import check_lead_time, choose_counts
-from fluidrel.design.scales import buffer_flows
-from fluidrel.errors import ModelError
-from fluidrel.methods.choosing import smooth_answer
+from fluidrel.design.what_if_result import PLAN, Plan
+from fluidrel.errors import FluidrelError, ModelError, brief, listing, suggest
+from fluidrel.methods.bench import Bench, Gain, Trial
+from fluidrel.methods.catalogue import SIMULATION
+from fluidrel.methods.choosing import expected_seconds
+from fluidrel.model.arguments import value
+from fluidrel.model.base import Model
+from fluidrel.model.kinds import AnyModel
 from fluidrel.model.line import Line
-from fluidrel.results.line import LineResult
-from fluidrel.support.arrays import Floats
+from fluidrel.model.merging import merged
 from fluidrel.support.progress import Progress
-from fluidrel.support.text import number
+from fluidrel.support.workers import Workers
+
+Names = frozenset[str]
+
+_SECONDS, _FEWEST_SETS, _MOST_SETS = 20.0, 256, 4096  # As many sets are tried as should take so long, within limits.
+_NOTHING, _NOTHING_IN_A_RUN = 1e-6, 1e-4  # A gain below this is not worth any money.
+_WORTH_THREADS = 2e-3  # Seconds for one solve.
 
 
-@dataclass(frozen=True)
-class Plan:
-    """A goal and its constraints. Arrays list the buffers, and then the pallets."""
+def checked_costs(costs: Any, budget: Any, models: Mapping[str, Model]) -> tuple[dict[str, float], float | None]:
+    """The cost of every scenario, or of none; and the budget."""
+    form = f"give one for each scenario, like {{{brief(next(iter(models)))}: 5000}}"
+    if costs is None:
+        if budget is not None:
+            raise ModelError(f"budget: {brief(budget)} needs costs; {form}")
+        return {}, None
+    if not isinstance(costs, Mapping):
+        raise ModelError(f"costs: {brief(costs)} does not name scenarios; {form}")
+    if PLAN in models:
+        raise ModelError(f"scenarios: {PLAN!r} is the name of the plan's row; give the scenario another")
+    for name in costs:
+        if name not in models:
+            raise ModelError(f"costs: unknown scenario {brief(name)}; {suggest(name, models)}")
+    if missing := [name for name in models if name not in costs]:
+        raise ModelError(
+            f"costs: there is none for {listing(missing)}; give one for each scenario, and 0 if it is free"
+        )
+    prices = {name: value(f"costs[{name!r}]", costs[name], zero=True) for name in models}
+    return prices, None if budget in (None, math.inf) else value("budget", budget, zero=True)
 
-    low: Floats
-    high: Floats
-    budget: float
-    target: float | None
-    margin: float | None
-    costs: Floats  # (space and stock, buffers and pallets)
-    limit: float | None  # On lead time.
-    integer: bool
-    choose_pallets: bool
 
-    @property
-    def goal(self) -> str:
-        """Its name."""
-        return "most profit" if self.margin else "least capacity" if self.target else "most capability"
+class _Sets:
+    """Sets of scenarios: their models, and the gains of those that were tried."""
 
-    def profit(self, line: Line, result: LineResult) -> float:
-        """The profit per unit time of a solved line."""
-        room = [buffer.capacity for buffer in line.buffers] + [pallets.count for pallets in line.pallets]
-        stock = [b.mean_level for b in result.buffers.values()]
-        stock += [pallets.count - result.pallets[pallets.name].mean_free for pallets in line.pallets]
-        return (self.margin or 0.0) * result.capability - float(np.sum(self.costs * [room, stock]))
+    def __init__(self, bench: Bench, models: Mapping[str, Model], costs: Mapping[str, float], budget: float) -> None:
+        self._bench, self._singles, self._costs, self._budget = bench, models, costs, budget * (1 + 1e-12)
+        self.names = [name for name in models if costs[name] <= self._budget]
+        self.seconds = 2 * expected_seconds(bench.base, bench.method) if isinstance(bench.base, Line) else 2e-3
+        self.most = int(min(max(_SECONDS / max(self.seconds, 1e-6), _FEWEST_SETS, 8 * len(models)), _MOST_SETS))
+        self._models: dict[Names, Model | None] = {Names([name]): model for name, model in models.items()}
+        self._models[Names()] = bench.base
+        self.gains: dict[Names, float] = {Names(): 0.0}
+        self.failures: list[str] = []
 
-    def _sized(self, line: Line, limit: float | None, progress: Progress) -> tuple[Line, int]:
-        """The line with the best capacities for its present pallets, and how many sets were tried."""
-        count = len(line.buffers)
-        low, high, costs = self.low[:count], self.high[:count], self.costs[:, :count]
-        if (low == high).all() and self.choose_pallets:
-            return resized(line, low), 0
-        goals = Goals(line, low, high, self.budget, self.integer, progress)
-        if self.margin is not None:
-            best = goals.most_profit(self.margin, costs)
-        elif self.target is not None:
-            best = goals.least_capacity(self.target)
+    def listed(self, names: Names) -> tuple[str, ...]:
+        return tuple(name for name in self.names if name in names)
+
+    def cost(self, names: Names) -> float:
+        return math.fsum(self._costs[name] for name in names)
+
+    def fits(self, names: Names) -> bool:
+        return self.cost(names) <= self._budget
+
+    def model(self, names: Names) -> Model | None:
+        """The base with all these changes, or None if some exclude each other."""
+        found, so_far = self._models[Names()], Names()
+        for name in self.listed(names):
+            if (so_far := so_far | {name}) not in self._models:
+                self._models[so_far] = found and merged(self._bench.base, found, self._singles[name])
+            found = self._models[so_far]
+        return found
+
+    def every(self) -> Iterator[Names]:
+        """All that can be made and afforded."""
+        waiting = [(Names(), 0)]
+        while waiting:
+            names, first = waiting.pop()
+            for k, name in enumerate(self.names[first:], first + 1):
+                if self.fits(more := names | {name}) and self.model(more):
+                    waiting.append((more, k))
+                    yield more
+
+    def _gain(self, names: Names, model: Model) -> float:
+        try:
+            return self._bench.trial(model, math.inf, jobs=1).gain.value
+        except FluidrelError as error:
+            self.failures.append(f"{listing(self.listed(names))} could not be solved together: {error}")
+            return -math.inf
+
+    def measure(self, sets: Iterable[Names], workers: Workers, progress: Progress) -> list[Names]:
+        """Find the gains of those that can be made, and return these sets."""
+        made = {names: model for names in sets if (model := self.model(names))}
+        new = [task for task in made.items() if task[0] not in self.gains]
+        for (names, _), gain in zip(new, workers.map(self._gain, new, self.seconds < _WORTH_THREADS), strict=True):
+            self.gains[names] = gain
+            progress(len(self.gains))
+        return list(made)
+
+    def best(self, nothing: float) -> Names:
+        """The cheapest of those that can be afforded and gain all but `nothing` of the most."""
+        gains = {names: gain for names, gain in self.gains.items() if self.fits(names)}
+        most = max(gains.values())
+        near = (names for names, gain in gains.items() if gain >= most - nothing)
+        return min(near, key=lambda names: (self.cost(names), len(names), -gains[names]))
+
+
+def _search(sets: _Sets, workers: Workers, progress: Progress, nothing: float) -> None:
+    """Try the sets that two greedy ways lead to, and then the neighbours of the best for as long as one is better."""
+
+    def worth(less: Names, more: Names) -> float:
+        return (sets.gains[more] - sets.gains[less]) / (sets.cost(more - less) + 1e-300)
+
+    def larger(names: Names, affordable: bool) -> list[Names]:
+        grown = (names | {name} for name in sets.names if name not in names)
+        return [more for more in grown if sets.fits(more) or not affordable]
+
+    ranked, grown, whole = sorted(sets.names, key=lambda n: -worth(Names(), Names([n]))), Names(), Names()
+    for name in ranked:  # All that go together, however dear. Then those are dropped whose money gains least there.
+        whole = whole | {name} if sets.model(whole | {name}) else whole
+        grown = grown | {name} if sets.fits(grown | {name}) and sets.model(grown | {name}) else grown
+    sets.measure([grown, whole], workers, progress)
+    while not sets.fits(whole) and len(sets.gains) < sets.most:
+        smaller = sets.measure([whole - {name} for name in sets.listed(whole)], workers, progress)
+        whole = min(smaller, key=lambda less: worth(less, whole), default=Names())
+    visited = set()
+    while (best := sets.best(nothing)) not in visited:
+        visited.add(best)
+        fewer = [best - set(some) for size in (0, 1, 2) for some in combinations(sets.listed(best), size)]
+        swapped = [more for less in fewer for more in (less, *larger(less, True))]
+        near = swapped + [more for less in swapped if len(best - less) < 2 for more in larger(less, True)]
+        untried = (names for names in dict.fromkeys(near) if names not in sets.gains and sets.model(names))
+        sets.measure(islice(untried, max(2 * sets.most - len(sets.gains), 0) // 2), workers, progress)
+
+
+def best_plan(
+    bench: Bench,
+    models: Mapping[str, Model],
+    trials: Mapping[str, Trial],
+    costs: Mapping[str, float],
+    budget: float | None,
+    jobs: int | None,
+    progress: Progress,
+) -> tuple[Plan, list[str]]:
+    """The plan from scenarios that have each been tried alone, and any warnings about it."""
+    sets = _Sets(bench, models, costs, math.inf if budget is None else budget)
+    sets.gains |= {Names([name]): trials[name].gain.value for name in sets.names}
+    nothing = _NOTHING_IN_A_RUN if bench.result.method == SIMULATION.name else _NOTHING
+    every, warnings = list(islice(sets.every(), sets.most + 1)), []
+    with Workers(jobs) as workers:
+        if len(every) <= sets.most:
+            sets.measure(every, workers, lambda count: progress(min(count / len(every), 1.0)))
         else:
-            best = goals.most_capability() if self.budget < math.inf else np.ceil(goals.ample())
-        if limit is not None and goals.lead_time(best) > limit:
-            best = within_lead_time(goals, limit, self.margin or 1.0, costs, best)
-            if self.target is not None:
-                self._check_target(resized(line, best), limit)
-                best = Goals(line, low, best, math.inf, self.integer, progress).least_capacity(self.target)
-        return resized(line, best), goals.evaluations
-
-    def _check_target(self, line: Line, limit: float | None) -> None:
-        if self.target is not None and (highest := smooth_answer(line).result.capability) < self.target:
-            within = "" if limit is None else f" with a lead time of at most {number(limit)}"
-            raise ModelError(
-                f"target_capability: {number(self.target)} cannot be reached{within}; the highest capability is "
-                f"{highest:.6g}, so lower the target, widen the limits or improve a device"
+            _search(sets, workers, lambda count: progress(min(count / sets.most / 2, 1.0)), nothing)
+            warnings.append(
+                f"the plan is the best of {len(sets.gains):,} sets that a search tried, since there are too many to "
+                "try all; with fewer scenarios it is sure to be the best"
             )
-
-    def best(self, line: Line, progress: Progress) -> tuple[Line, int]:
-        """The best line, and how many sets of capacities were tried.
-
-        Buffers are first sized as if the pallets to be chosen were ample. Where pallets then have to be few, for
-        their cost or for the lead time, buffers are sized again.
-        """
-        count, profit = len(line.buffers), self.profit if self.margin else None
-        bounds = {
-            k: pair for k, pair in enumerate(zip(self.low[count:], self.high[count:], strict=True)) if pair[0] < pair[1]
-        }
-        if not (self.choose_pallets and bounds):
-            return self._sized(line, self.limit, progress)
-        ample = [p.replace(count=min(bounds[k][1], 1e15)) if k in bounds else p for k, p in enumerate(line.pallets)]
-        line, tried = self._sized(line.replace(pallets=ample), None, progress)
-        chosen = choose_counts(line, bounds, self.limit, self.target, profit)
-        if self.limit is not None and self.target is not None and smooth_answer(chosen).result.capability < self.target:
-            roomy = resized(
-                line, np.minimum(self.high[:count], self.low[:count] + np.ceil(buffer_flows(line) * self.limit))
-            )
-            chosen = choose_counts(roomy, bounds, self.limit, None, None)
-            self._check_target(chosen, self.limit)
-        if self.limit is not None or profit:
-            line, more = self._sized(chosen, self.limit, progress)
-            chosen, tried = choose_counts(line, bounds, self.limit, self.target, profit), tried + more
-        check_lead_time(chosen, self.limit)
-        self._check_target(chosen, self.limit)
-        return chosen, tried
+    names = sets.best(nothing)
+    model = sets.model(names) or bench.base
+    result, gain = bench.trial(model) if names else Trial(bench.result, Gain(0.0, 0.0))
+    rivals = [
+        other
+        for other, found in sets.gains.items()
+        if sets.cost(other) < sets.cost(names) and found >= gain.value - gain.uncertainty
+    ]
+    if rivals:
+        rival = min(rivals, key=lambda other: (sets.cost(other), -sets.gains[other]))
+        doing = " and ".join(map(repr, sets.listed(rival))) or "changing nothing"
+        warnings.append(
+            f"{doing} would gain {sets.gains[rival]:+.2%} for {sets.cost(rival):,g}, which is within the uncertainty "
+            "of the plan's gain, and cheaper"
+        )
+    known = {warning for trial in trials.values() for warning in trial.result.warnings}
+    warnings += [f"the plan: {warning}" for warning in result.warnings if warning not in known] + sorted(sets.failures)[
+        :3
+    ]
+    plan = Plan(
+        names=sets.listed(names),
+        cost=sets.cost(names),
+        budget=budget,
+        value=bench.value(model, result),
+        gain=gain.value,
+        gain_uncertainty=gain.uncertainty,
+        model=cast(AnyModel, model),
+        result=result,
+    )
+    return plan, warnings

@@ -1,9 +1,41 @@
-"""How large a buffer has to be to matter."""
+"""A line's sizes, which are its capacities and then its counts of pallets; and how large they have to be to matter."""
+
+from typing import Any
 
 import numpy as np
 
+from fluidrel.methods.contract import Method
+from fluidrel.model.checks import least_places
 from fluidrel.model.line import Line
 from fluidrel.support.arrays import Floats
+
+
+def sizes_of(line: Line) -> Floats:
+    """Its present sizes."""
+    return np.array([buffer.capacity for buffer in line.buffers] + [pallets.count for pallets in line.pallets], float)
+
+
+def resized(line: Line, sizes: Floats, checked: bool = True) -> Line:
+    """The line with these capacities, and these counts if there are any. Unless `checked`, a place may be split."""
+    capacities, counts = sizes[: len(line.buffers)].tolist(), sizes[len(line.buffers) :].tolist()
+    buffers = tuple(
+        b if b.capacity == c else b.replace(capacity=c) for b, c in zip(line.buffers, capacities, strict=True)
+    )
+    changes: dict[str, Any] = {"buffers": buffers}
+    if counts:
+        changes["pallets"] = tuple(each.replace(count=n) for each, n in zip(line.pallets, counts, strict=True))
+    if checked:
+        return line.replace(**changes)
+    return Line.model_construct(None, **{key: getattr(line, key) for key in Line.model_fields} | changes)
+
+
+def least_capacities(line: Line, method: Method | None = None) -> Floats:
+    """The smallest with which a line can run at all, and with which this method takes it."""
+    if line.material != "parts":
+        return np.zeros(len(line.buffers))
+    counts = {device.name: device.count for device in line.devices}
+    least = np.array([least_places(b, sum(counts[name] for name in b.upstream)) for b in line.buffers], float)
+    return np.maximum(least, [method.least_capacity(buffer) for buffer in line.buffers]) if method else least
 
 
 def buffer_flows(line: Line) -> Floats:

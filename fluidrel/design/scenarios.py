@@ -1,28 +1,27 @@
-"""Other values and other models beside a base, and whether each difference is larger than the method's error."""
+"""Other values and other models beside a base, and whether each difference is larger than its own error."""
 
-import math
 import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, cast
 
-from fluidrel.design.sensitivities import main_figure
+from fluidrel.design.plans import best_plan, checked_costs
 from fluidrel.design.what_if_result import BASE, Scenario, WhatIf
 from fluidrel.errors import FluidrelError, ModelError, brief, listing, whole, within_memory
-from fluidrel.methods.choosing import paired
+from fluidrel.methods.bench import Bench, Gain, Trial, main_figure
+from fluidrel.methods.catalogue import SIMULATION
 from fluidrel.methods.contract import Effort
-from fluidrel.methods.solving import MethodName, apply, check_method
+from fluidrel.methods.solving import MethodName, check_method
 from fluidrel.model.arguments import require_line, share, value
 from fluidrel.model.base import Model
 from fluidrel.model.kinds import AnyModel
 from fluidrel.model.line import Line
-from fluidrel.model.quantities import SECONDS
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.limits import MAX_SCENARIOS
-from fluidrel.support.progress import Wait
+from fluidrel.support.progress import Progress, Wait
 
-_ROUNDING = 1e-9  # The tolerance of an exact solve. A smaller gain is none.
-_PILOTS = 3  # So many lines set the length of run that all share, where "auto" simulates.
+_SURE_SHARE = 0.25  # Where "auto" simulates, a gain that is known to this share of itself needs no longer run.
+_MOST_LONGER, _LONGER_SECONDS = 16.0, 1.0  # Such a run is at most so many times as long, and expected to take so long.
 
 
 @within_memory
@@ -31,6 +30,8 @@ def what_if(
     scenarios: Mapping[str, Mapping[str, float | str] | Model],
     method: MethodName = "auto",
     *,
+    costs: Mapping[str, float] | None = None,
+    budget: float | None = None,
     confirm: bool = False,
     precision: float = 0.001,
     seed: int | None = None,
@@ -46,8 +47,11 @@ def what_if(
         model: The base, of any kind.
         scenarios: From a name to the values that differ, as in `Model.with_values`, or to another model.
         method: As in `solve`.
+        costs: What each scenario costs, by name. The result then has a `plan`: those that gain most together.
+        budget: The most that the plan may cost.
         confirm: Simulate the base and every scenario as well.
         precision, seed, max_seconds, jobs: For each of those simulations and for method "simulation", as in `simulate`.
+            Where "auto" simulates, small gains are sought to this precision.
         progress: Is called now and then with the share of the work that is done.
 
     Example:
@@ -57,53 +61,40 @@ def what_if(
         +2.9%
     """
     check_method(model, method)
-    models = {BASE: model, **_models(model, scenarios, method)}
+    models = _models(model, scenarios, method)
+    prices, budget = checked_costs(costs, budget, models)
     precision, max_seconds = share("precision", precision, 0.001), value("max_seconds", max_seconds)
     seed = secrets.randbits(32) if seed is None else whole("seed", seed, 0)
-    confirm = confirm and method != "simulation"
-    for each in models.values() if confirm else ():
+    confirm = confirm and method != SIMULATION.name
+    for each in (model, *models.values()) if confirm else ():
         require_line(each, "confirm")
-    steps = [(name, how) for how in [method, *["simulation"] * confirm] for name in models]
-    answers: dict[tuple[str, str], Any] = {}
+    usual = Effort(max_seconds=max_seconds, jobs=jobs)
+    asked_for, stages = usual._replace(precision=precision, seed=seed), 1 + confirm + bool(prices)
     with Wait("trying scenarios", progress) as wait:
 
-        def tell(done: float) -> None:
-            wait.tell((len(answers) + done) / len(steps))
+        def during(stage: int) -> Progress:
+            return lambda done: wait.tell((stage + done) / stages)
 
-        shared, pilots = Effort(max_seconds=max_seconds, jobs=jobs), list(models.values())[:_PILOTS]
-        if method == "auto":
-            shared = paired(shared, method, [each for each in pilots if isinstance(each, Line)])
-        for k, (name, how) in enumerate(steps):
-            try:
-                # A simulation that is asked for has a seed for each scenario, so that their errors are independent.
-                own = Effort(precision, False, seed + k % len(models), max_seconds, jobs, tell)
-                answers[name, how] = apply(models[name], how, own if how == "simulation" else shared)
-            except FluidrelError as error:
-                raise (error if name == BASE else type(error)(f"scenario {brief(name)}: {error}")) from None
-            tell(0.0)
-
-    def beside_base(how: str) -> dict[str, Scenario]:
-        return {name: _scenario(model, answers[BASE, how], each, answers[name, how]) for name, each in models.items()}
-
-    found = beside_base(method)
-    for name, seen in beside_base("simulation").items() if confirm else ():
-        found[name] = replace(
-            found[name],
-            simulated=seen.value,
-            simulated_gain=seen.gain,
-            simulated_gain_half_width=seen.gain_uncertainty,
-            resolved=found[name].resolved or seen.resolved,
-        )
-    base, simulated = found.pop(BASE), confirm or method == "simulation"
+        effort = asked_for if method == SIMULATION.name else usual
+        bench, trials = _tried(model, models, method, effort, during(0))
+        if method == "auto" and (longer := _longer(model, bench, trials, precision)) > 1:
+            bench, trials = _tried(model, models, method, effort, lambda done: wait.tell(1 / stages), longer)
+        plan, advice = best_plan(bench, models, trials, prices, budget, jobs, during(1)) if prices else (None, [])
+        found = _scenarios(bench, models, trials)
+        results: dict[str, Any] = {method: _results(bench, trials)}
+        if confirm:
+            check, runs = _tried(model, models, SIMULATION.name, asked_for, during(stages - 1))
+            found = {name: _confirmed(found[name], seen) for name, seen in _scenarios(check, models, runs).items()}
+            results[SIMULATION.name] = _results(check, runs)
+        wait.tell(1.0)
+    base, simulated = found.pop(BASE), confirm or method == SIMULATION.name
     return WhatIf(
-        figure=main_figure(model)[0],
+        figure=bench.figure,
         base=base,
         scenarios=FrozenDict(found),
+        plan=plan,
         seed=seed if simulated else None,
-        warnings=(
-            *_doubts(base, found, simulated),
-            *_gathered(answers, len(models)),
-        ),
+        warnings=(*_doubts(base, found, simulated), *advice, *_gathered(results)),
         time_unit=model.time_unit,
     )
 
@@ -132,29 +123,68 @@ def _models(base: Model, scenarios: Any, method: str) -> dict[str, Model]:
     return models
 
 
-def _scenario(base: Model, before: Any, model: Model, result: Any) -> Scenario:
-    """The errors of the two answers are taken as independent. Those of like lines tend to cancel, so this is wary."""
-    figure = main_figure(base)[0]
-    stretch = SECONDS[model.time_unit or "s"] / SECONDS[base.time_unit or "s"]
-    old, new = getattr(before, figure), getattr(result, figure) / (1.0 if figure == "mean_level" else stretch)
-    if not old:
-        raise ModelError(f"the base has a {figure} of 0, of which no gain is a share; take a scenario as the base")
-    gain = (new - old) / abs(old) if abs(new - old) > _ROUNDING * abs(old) else 0.0
-    bound = 0.0 if model == base and not gain else abs(new / old) * math.hypot(before.uncertainty, result.uncertainty)
-    lead_time = getattr(result, "lead_time", None)
+def _tried(
+    base: Model, models: Mapping[str, Model], method: str, effort: Effort, progress: Progress, longer: float = 1.0
+) -> tuple[Bench, dict[str, Trial]]:
+    trials: dict[str, Trial] = {}
+    effort = effort._replace(progress=lambda done: progress(len(trials) / len(models)))
+    bench = Bench(base, method, effort, list(models.values()), longer)
+    if not getattr(bench.result, bench.figure):
+        raise ModelError(
+            f"the base has a {bench.figure} of 0, of which no gain is a share; take a scenario as the base"
+        )
+    for name, model in models.items():
+        try:
+            trials[name] = bench.trial(model)
+        except FluidrelError as error:
+            raise type(error)(f"scenario {brief(name)}: {error}") from None
+        progress(len(trials) / len(models))
+    return bench, trials
+
+
+def _longer(base: Model, bench: Bench, trials: Mapping[str, Trial], precision: float) -> float:
+    """How many times as long the runs should be, for gains that are small beside their uncertainty."""
+    paired = [gain for result, gain in trials.values() if SIMULATION.name in (bench.result.method, result.method)]
+    short = max((gain.uncertainty / max(precision, _SURE_SHARE * abs(gain.value)) for gain in paired), default=0.0)
+    if short <= 1 or not isinstance(base, Line) or bench.result.warnings:
+        return 1.0
+    return min(1.5 * short**2, _MOST_LONGER, _LONGER_SECONDS / SIMULATION.seconds(base))
+
+
+def _results(bench: Bench, trials: Mapping[str, Trial]) -> dict[str, Any]:
+    return {BASE: bench.result} | {name: trial.result for name, trial in trials.items()}
+
+
+def _scenarios(bench: Bench, models: Mapping[str, Model], trials: Mapping[str, Trial]) -> dict[str, Scenario]:
+    base = _scenario(bench, bench.base, bench.result, Gain(0.0, 0.0))
+    return {BASE: base} | {name: _scenario(bench, models[name], *trial) for name, trial in trials.items()}
+
+
+def _scenario(bench: Bench, model: Model, result: Any, gain: Gain) -> Scenario:
+    new, lead_time = bench.value(model, result), getattr(result, "lead_time", None)
     return Scenario(
         value=new,
-        **({"capability": new} if figure == "capability" else {}),
+        **({"capability": new} if bench.figure == "capability" else {}),
         uncertainty=result.uncertainty,
-        gain=gain,
-        gain_uncertainty=bound,
-        resolved=abs(gain) > bound,
+        gain=gain.value,
+        gain_uncertainty=gain.uncertainty,
+        resolved=gain.resolved,
         availability=result.availability,
         work_in_process=getattr(result, "work_in_process", None),
-        lead_time=lead_time and lead_time * stretch,
+        lead_time=lead_time and lead_time * bench.stretch(model),
         method=result.method,
         model=cast(AnyModel, model),
         result=result,
+    )
+
+
+def _confirmed(found: Scenario, seen: Scenario) -> Scenario:
+    return replace(
+        found,
+        simulated=seen.value,
+        simulated_gain=seen.gain,
+        simulated_gain_half_width=seen.gain_uncertainty,
+        resolved=found.resolved or seen.resolved,
     )
 
 
@@ -176,10 +206,11 @@ def _doubts(base: Scenario, scenarios: Mapping[str, Scenario], simulated: bool) 
     return doubts
 
 
-def _gathered(answers: Mapping[tuple[str, str], Any], count: int) -> list[str]:
-    """Each warning once, with the scenarios that it is about, unless it is about all."""
+def _gathered(results: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """Each warning of each method once, with the scenarios that it is about, unless it is about all."""
     about: dict[str, dict[str, None]] = {}
-    for (name, how), result in answers.items():
-        for warning in result.warnings:
-            about.setdefault("simulation: " * (how == "simulation") + warning, {})[name] = None
-    return [text if len(names) == count else f"{listing(names)}: {text}" for text, names in about.items()]
+    for method, by_name in results.items():
+        for name, result in by_name.items():
+            for warning in result.warnings:
+                about.setdefault("simulation: " * (method == SIMULATION.name) + warning, {})[name] = None
+    return [text if len(names) == len(by_name) else f"{listing(names)}: {text}" for text, names in about.items()]

@@ -2,102 +2,30 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 
-from fluidrel.design.slopes import Study, is_whole
+from fluidrel.design.data_errors import data_uncertainty, sampled_means
+from fluidrel.design.paired_slopes import PairedStudy
+from fluidrel.design.sensitivity_result import Effect, Improvement, SensitivityResult
+from fluidrel.design.slopes import Slope, Study, is_whole
 from fluidrel.design.wording import as_percent, describe, describe_more
-from fluidrel.errors import ModelError, listing, within_memory
+from fluidrel.errors import ModelError, within_memory
+from fluidrel.methods.bench import main_figure
 from fluidrel.methods.catalogue import EXACT
-from fluidrel.methods.solving import MethodName, check_method
+from fluidrel.methods.choosing import SEED, Answer, answer
+from fluidrel.methods.contract import Effort
+from fluidrel.methods.solving import MethodName, apply, check_method
 from fluidrel.model.arguments import share, texts
 from fluidrel.model.base import Model
 from fluidrel.model.line import Line
 from fluidrel.model.parameters import Parameter, Place, locate
 from fluidrel.model.parameters import parameters as all_parameters
-from fluidrel.results.base import Printable, Rows
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.progress import Wait
-from fluidrel.support.text import number, within
 from fluidrel.support.workers import Workers
 
 _RANKED = 20
-_WORTH_THREADS = 2e-3  # Seconds for one solve.
-_CLOSE = 0.9  # A device whose speed is worth this share of the bottleneck's is named beside it.
+_NOTHING = 1e-6  # A smaller gain is not offered.
 _USUAL = ("mtbf", "mttr", "rate", "fill_rate", "drain_rate", "scrap", "size")
-
-
-@dataclass(frozen=True)
-class Effect:
-    """A parameter's value, the figure's derivative by it, and the figure's change in % for a change of 1% in it."""
-
-    value: float
-    derivative: float
-    elasticity: float
-
-
-@dataclass(frozen=True)
-class Improvement:
-    """Changing `parameter` by the share `change` raises the figure by the share `gain`, as found by solving again."""
-
-    parameter: str
-    change: float
-    gain: float
-    text: str
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class SensitivityResult(Printable):
-    """What `sensitivity` returns.
-
-    Attributes:
-        method: The method that solved the model.
-        figure: The name of what was differentiated.
-        value: That figure's present value.
-        uncertainty: That of the result in which it was found.
-        bottleneck: The name of the device whose speed moves output most. None unless every device's `rate` was studied.
-        speed_elasticities: By device, the output's change in % for 1% more speed, the largest first.
-        parameters: Each parameter's `value`, `derivative` and `elasticity`, by name.
-        improvements: Changes with their `parameter`, `change`, `gain` and `text`, the best first.
-        warnings: Anything that makes the figures less sure than usual.
-
-    Example:
-        >>> import fluidrel as fr
-        >>> a, b = (fr.Device(name=name, rate=1, mtbf=90, mttr=10) for name in "AB")
-        >>> line = fr.Line.series(a, fr.Buffer(capacity=20), b)
-        >>> round(fr.sensitivity(line).parameters["B1.capacity"].elasticity, 3)
-        0.024
-    """
-
-    _MAIN = "parameters"
-
-    method: str
-    figure: str
-    value: float
-    uncertainty: float
-    bottleneck: str | None
-    speed_elasticities: Mapping[str, float]
-    parameters: Mapping[str, Effect]
-    improvements: tuple[Improvement, ...]
-    warnings: tuple[str, ...]
-
-    def _headline(self) -> Rows:
-        rows = [["method", self.method], [self.figure.replace("_", " "), number(self.value) + within(self.uncertainty)]]
-        return rows + ([["bottleneck", f"{self.bottleneck} ({self._why()})"]] if self.bottleneck else [])
-
-    def _why(self) -> str:
-        """What makes the bottleneck one, and whether it has rivals."""
-        (_, most), *others = self.speed_elasticities.items()
-        rivals = [name for name, elasticity in others if elasticity >= _CLOSE * most]
-        close = f"; {listing(rivals, 3)} {'come' if rivals[1:] else 'comes'} close" if rivals else ""
-        return f"1% of its speed is worth {most:.2g}% of output{close}"
-
-    def _tables(self) -> list[Rows]:
-        ranked = [["what would pay most"], *([each.text] for each in self.improvements)]
-        rows = [
-            [name, number(e.value), f"{e.derivative:.4g}", f"{e.elasticity:+.4f}"]
-            for name, e in self.parameters.items()
-        ]
-        return [ranked] * bool(self.improvements) + [[["parameter", "value", "derivative", "elasticity"], *rows]]
 
 
 @within_memory
@@ -107,6 +35,7 @@ def sensitivity(
     *,
     parameters: Iterable[str] | None = None,
     change: float = 0.1,
+    precision: float | None = None,
     jobs: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> SensitivityResult:
@@ -116,7 +45,8 @@ def sensitivity(
 
     Args:
         model: A model of any kind.
-        method: As in `solve`, but not "simulation". Where "auto" would simulate, it takes the decomposition.
+        method, precision: As in `solve`. A simulated line gets a short paired run for each parameter, and a finer
+            precision makes them all longer.
         parameters: Dotted names, as in a sweep. By default, every rate, MTBF, MTTR and capacity, and any scrap,
             spread of a cycle, crew, pallets and count above 1. The derivative by a count is the gain of one more.
         change: The share by which each improvement changes its parameter.
@@ -133,77 +63,85 @@ def sensitivity(
     check_method(model, method)
     change = share("change", change, 0.1)
     chosen = usual_parameters(model) if parameters is None else _choose(model, parameters)
-    figure, noun = main_figure(model)
+    effort = Effort(None if precision is None else share("precision", precision, 0.005), seed=SEED, jobs=jobs)
+    figure, samples = main_figure(model)[0], sampled_means(model)
+    studied = chosen | _choose(model, [name for name in samples if name not in chosen]) if samples else chosen
     with Wait("differentiating", progress) as wait, Workers(jobs) as workers:
-        study = Study(model, method, figure)
-        # A large exact solve has threads of its own, and takes much memory.
-        small = not isinstance(model, Line) or study.method is EXACT or study.method.seconds(model) < _WORTH_THREADS
-        base = study.base
+        study = _study(model, method, effort, studied)
+        base, slopes = study.base, study.slopes(studied, workers, lambda done: wait.tell(0.7 * done))
         now = getattr(base, figure)
-        slopes = study.slopes_at_once(chosen, lambda done: wait.tell(0.4 * done))
-        rest = [name for name in chosen if name not in slopes]
-        warnings = study.warnings(rest)
-        for name, slope in zip(rest, workers.map(study.slope, [(chosen[name],) for name in rest], small), strict=True):
-            slopes[name] = slope
-            wait.tell(0.4 + 0.3 * len(slopes) / len(chosen))
-        values = {name: parameter.value or 0.0 for name, parameter in chosen.items()}
-        effects = {n: Effect(x, slopes[n], slopes[n] * x / abs(now) if now else 0.0) for n, x in values.items()}
-
-        def improvement(name: str) -> Improvement:
-            x, place, signed = (
-                values[name],
-                chosen[name].place,
-                math.copysign(change, slopes[name] * (values[name] or 1)),
-            )
-            if is_whole(model, chosen[name]):
-                more = math.copysign(max(round(change * x), 1), signed)
-                new, signed, text = x + more, more / (x or 1), describe_more(name, place, int(more))
-            else:
-                new = x + (1 - x) * signed if place[-1] == "availability" else x * (1 + signed)
-                text = describe(name, signed)
-            try:
-                gain = (study.at(chosen[name], new) - now) / abs(now)
-            except ModelError:  # The change would take the model past a limit, so it is not offered.
-                gain = 0.0
-            return Improvement(name, signed, gain, f"{text}: {as_percent(gain)} {noun}")
-
-        def promise(name: str) -> float:
-            """The gain that is expected, over `change`. Whole numbers are only raised."""
-            if is_whole(model, chosen[name]):
-                return slopes[name] * max(values[name], 1 / change) / abs(now or 1)
-            return abs(effects[name].elasticity)
-
-        promising = sorted((name for name in effects if promise(name) > 1e-6), key=promise, reverse=True)
+        effects = {name: _effect(each.value or 0.0, slopes[name], now) for name, each in studied.items()}
+        promise = {
+            name: _promise(model, each, slopes[name], change) / abs(now or math.inf) for name, each in chosen.items()
+        }
+        promising = sorted((name for name in chosen if promise[name] > _NOTHING), key=lambda name: -promise[name])
+        tasks = [(model, study, name, chosen[name], slopes[name], change) for name in promising[:_RANKED]]
         tried = []
-        for each in workers.map(improvement, [(name,) for name in promising[:_RANKED]], small):
-            tried.append(each)
+        for each in workers.map(_improvement, tasks, study.is_quick):
+            tried += [each] if each and each.gain > _NOTHING else []
             wait.tell(0.7 + 0.3 * len(tried) / _RANKED)
         wait.tell(1.0)
-    speeds = _speeds(model, {chosen[name].place: effect.elasticity for name, effect in effects.items()})
+    speeds = _speeds(model, {each.place: effects[name] for name, each in chosen.items()})
+    from_data, shares = data_uncertainty(samples, {name: effects[name].elasticity for name in samples})
     return SensitivityResult(
         method=base.method,
         figure=figure,
         value=now,
         uncertainty=base.uncertainty,
         bottleneck=next(iter(speeds), None),
-        speed_elasticities=FrozenDict(speeds),
-        parameters=FrozenDict(effects),
-        improvements=tuple(sorted((each for each in tried if each.gain > 1e-6), key=lambda each: -each.gain)),
-        warnings=(*base.warnings, *warnings),
+        speed_elasticities=FrozenDict({name: effect.elasticity for name, effect in speeds.items()}),
+        parameters=FrozenDict({name: effects[name] for name in chosen}),
+        improvements=tuple(sorted(tried, key=lambda each: -each.gain)),
+        data_uncertainty=from_data,
+        data_shares=FrozenDict(shares),
+        warnings=(*base.warnings, *study.warnings),
+        _speed_noise=FrozenDict({name: effect.elasticity_half_width or 0.0 for name, effect in speeds.items()}),
     )
 
 
-def _speeds(model: Model, elasticities: Mapping[Place, float]) -> dict[str, float]:
+def _study(model: Model, method: str, effort: Effort, parameters: Mapping[str, Parameter]) -> Study | PairedStudy:
+    if not isinstance(model, Line):
+        return Study(model, Answer(EXACT, apply(model, method, effort)), main_figure(model)[0])
+    found = answer(model, method, effort)
+    return PairedStudy(model, found, effort, parameters) if found.method.pairing else Study(model, found, "capability")
+
+
+def _effect(value: float, slope: Slope, figure: float) -> Effect:
+    scale = value / abs(figure or math.inf)
+    return Effect(value, slope.value, slope.value * scale, slope.half_width and slope.half_width * abs(scale))
+
+
+def _promise(model: Model, parameter: Parameter, slope: Slope, change: float) -> float:
+    """The expected rise of the figure, over `change`. Whole numbers are only raised, and noise is no promise."""
+    if abs(slope.value) <= (slope.half_width or 0.0):
+        return 0.0
+    x = parameter.value or 0.0
+    return slope.value * max(x, 1 / change) if is_whole(model, parameter) else abs(slope.value * x)
+
+
+def _improvement(
+    model: Model, study: Study | PairedStudy, name: str, parameter: Parameter, slope: Slope, change: float
+) -> Improvement | None:
+    """The change of a parameter the way that its slope favours, unless that would take the model past a limit."""
+    x, place = parameter.value or 0.0, parameter.place
+    signed = math.copysign(change, slope.value * (x or 1))
+    if is_whole(model, parameter):
+        more = math.copysign(max(round(change * x), 1), signed)
+        new, signed, text = x + more, more / (x or 1), describe_more(name, place, int(more))
+    else:
+        new, text = x + (1 - x) * signed if place[-1] == "availability" else x * (1 + signed), describe(name, signed)
+    try:
+        gain, bound = study.gain(parameter, new)
+    except ModelError:
+        return None
+    return Improvement(name, signed, gain, f"{text}: {as_percent(gain)} {main_figure(model)[1]}", bound)
+
+
+def _speeds(model: Model, effects: Mapping[Place, Effect]) -> dict[str, Effect]:
     """Those of all the devices' speeds, the largest first and in the model's order where they tie; or else none."""
-    devices = model.devices if isinstance(model, Line) else ()
-    found = {device.name: elasticities.get(("devices", d, "rate"), math.nan) for d, device in enumerate(devices)}
-    return {} if any(map(math.isnan, found.values())) else dict(sorted(found.items(), key=lambda x: -round(x[1], 6)))
-
-
-def main_figure(model: Model) -> tuple[str, str]:
-    """The name of the figure that a model is judged by, and a plain word for it."""
-    others = {"standby": ("profit_rate", "profit"), "fluid": ("mean_level", "mean level")}
-    return others.get(model.kind, ("capability", "output"))
+    places = {device.name: ("devices", d, "rate") for d, device in enumerate(getattr(model, "devices", ()))}
+    found = {name: effects[place] for name, place in places.items()} if set(places.values()) <= set(effects) else {}
+    return dict(sorted(found.items(), key=lambda item: -round(item[1].elasticity, 6)))
 
 
 def usual_parameters(model: Model) -> dict[str, Parameter]:

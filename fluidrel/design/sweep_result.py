@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fluidrel.design.wording import signed
 from fluidrel.io.table_output import Table
 from fluidrel.results.base import Printable, Rows, plain
 from fluidrel.results.records import tabulate
@@ -15,6 +16,7 @@ from fluidrel.support.arrays import Floats
 from fluidrel.support.text import number
 
 _ROWS_SHOWN = 60
+_BESIDE = ("uncertainty", "gain", "gain_uncertainty")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class SweepResult(Printable):
         parameters: The values along each axis, by name.
         figures: By name, arrays with an axis for each parameter, and NaN at points that failed.
         uncertainty: That of the result at each point, in the same shape.
+        gain, gain_uncertainty: At each point, as in `Scenario`: over the model as it is, and NaN if that fails.
         failed: How many points failed.
         failures: The `index`, `values` and `error` of the first thousand of those.
         warnings: Anything that makes the figures less sure than usual.
@@ -54,6 +57,8 @@ class SweepResult(Printable):
     parameters: Mapping[str, Floats]
     figures: Mapping[str, Floats]
     uncertainty: Floats
+    gain: Floats
+    gain_uncertainty: Floats
     failed: int
     failures: tuple[FailedPoint, ...]
     warnings: tuple[str, ...]
@@ -70,17 +75,17 @@ class SweepResult(Printable):
         """The availability at each point."""
         return self.figures["availability"]
 
-    def _points(self) -> Iterator[tuple[float, ...]]:
+    def _points(self, *more: Floats) -> Iterator[tuple[float, ...]]:
         """The values and figures of each point, with the last parameter changing fastest."""
-        columns = [map(float, figure.flat) for figure in self.figures.values()]
+        columns = [map(float, figure.flat) for figure in (*self.figures.values(), *more)]
         for values, *figures in zip(
             product(*(axis.tolist() for axis in self.parameters.values())), *columns, strict=True
         ):
             yield (*values, *figures)
 
     def _records(self) -> dict[str, Table]:
-        columns = [*self.parameters, *self.figures, "uncertainty"]
-        rows = ((*row, bound) for row, bound in zip(self._points(), map(float, self.uncertainty.flat), strict=True))
+        columns = [*self.parameters, *self.figures, *_BESIDE]
+        rows = self._points(*(getattr(self, name) for name in _BESIDE))
         rest = tabulate({key: plain(getattr(self, key)) for key in ("method", "failed", "failures", "warnings")})
         return {"points": Table(columns, rows, self.availability.size), **rest}
 
@@ -98,15 +103,18 @@ class SweepResult(Printable):
             "method": self.method,
             "parameters": {name: listed(axis) for name, axis in self.parameters.items()},
             **{name: listed(figure) for name, figure in self.figures.items()},
-            "uncertainty": listed(self.uncertainty),
+            **{name: listed(getattr(self, name)) for name in _BESIDE},
             "failed": self.failed,
             "failures": failures,
             "warnings": list(self.warnings),
         }
 
     def _tables(self) -> list[Rows]:
-        header = [*self.parameters, *(name.replace("_", " ") for name in self.figures)]
-        rows = [["failed" if math.isnan(x) else number(x) for x in row] for row in islice(self._points(), _ROWS_SHOWN)]
+        header = [*self.parameters, *(name.replace("_", " ") for name in self.figures), "gain"]
+        rows = [
+            ["failed" if math.isnan(x) else number(x) for x in row] + ["" if math.isnan(gain) else signed(gain, bound)]
+            for *row, gain, bound in islice(self._points(self.gain, self.gain_uncertainty), _ROWS_SHOWN)
+        ]
         if (more := self.availability.size - len(rows)) > 0:
             rows.append([f"({more:,} more)"] + [""] * (len(header) - 1))
         return [[header, *rows]]

@@ -4,56 +4,31 @@ import math
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 from itertools import islice, product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fluidrel.design.sweep_points import CAPACITY, PointSolver, batching
 from fluidrel.design.sweep_result import FailedPoint, SweepResult
 from fluidrel.errors import FluidrelError, ModelError, brief, whole, within_memory
-from fluidrel.methods.catalogue import CATALOGUE
-from fluidrel.methods.choosing import expected_seconds, paired
-from fluidrel.methods.contract import Effort, Method
-from fluidrel.methods.solving import MethodName, apply, check_method
+from fluidrel.methods.choosing import expected_seconds
+from fluidrel.methods.contract import Effort
+from fluidrel.methods.solving import MethodName, check_method
 from fluidrel.model.base import Model
 from fluidrel.model.line import Line
 from fluidrel.model.parameters import Place, locate, parameters, with_values
-from fluidrel.model.quantities import RANGE
 from fluidrel.support.arrays import Floats, Ints
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.limits import MAX_SWEEP_POINTS
 from fluidrel.support.progress import Wait
 from fluidrel.support.workers import Workers
 
-_FIGURES = (
-    "capability",
-    "availability",
-    "capability_half_width",
-    "mean_level",
-    "profit_rate",
-    "mttf",
-    "discounted_profit",
-    "uncertainty",
-    "work_in_process",
-    "lead_time",
-)
 _FAILURES_KEPT, _WARNINGS_KEPT = 1000, 20
 _BATCH_POINTS, _BATCH_VARIANTS = 2500, 250
 _MOST_PILOTS = 9
 _WORTH_THREADS, _POINT_SECONDS = 0.02, (2e-3, 4e-5)  # Of all points; and of one of another kind, or in a batch.
-CAPACITY: Place = ("buffers", 0, "capacity")
-
-
-@dataclass
-class _Piece:
-    """The outcome at some points, which are given by their place in the flattened grid."""
-
-    points: Ints
-    figures: dict[str, Floats] = field(default_factory=dict)
-    errors: dict[int, FluidrelError] = field(default_factory=dict)
-    warnings: dict[str, None] = field(default_factory=dict)
 
 
 def check_points(count: int) -> None:
@@ -81,7 +56,7 @@ def sweep(
         model: A model of any kind.
         grid: From dotted names, such as "table.capacity", to lists of values in the model's units.
         method: As in `solve`.
-        seed: For the points that are simulated. They share it, and run equally long, so that their curve is smooth.
+        seed: For the points that are simulated. Their runs are paired, so that their curve is smooth.
         jobs: How many local cores to use. By default, all.
         scheduler: The address of a Dask cluster to use in their place.
         progress: Is called now and then with the share of the work that is done.
@@ -97,25 +72,24 @@ def sweep(
     if not isinstance(grid, Mapping) or not grid:
         raise ModelError(f"grid: {brief(grid)} names no parameter; give one like {{'table.capacity': [10, 20, 40]}}")
     known = parameters(model)
-    places = [locate(known, name).place for name in grid]
+    swept = [locate(known, name) for name in grid]
+    places = [parameter.place for parameter in swept]
     lengths = [len(v[: sys.maxsize]) for v in grid.values() if isinstance(v, range | list | tuple)]
     check_points(math.prod(lengths))  # Before a huge range becomes an array.
     axes = [_axis(name, values) for name, values in grid.items()]
     shape = tuple(map(len, axes))
     check_points(size := math.prod(shape))
-    effort, batched = Effort(seed=whole("seed", seed, 0), jobs=1), _batching(model, method) is not None
+    effort, batched = Effort(seed=whole("seed", seed, 0), jobs=jobs), batching(model, method) is not None
     tasks = _batched_tasks(places, axes) if batched else _plain_tasks(places, axes)
     figures: dict[str, Floats] = {}
     errors: dict[int, FluidrelError] = {}
     warnings: dict[str, None] = {}
     failed = done = 0
     with Wait("sweeping", progress) as wait, Workers(jobs, scheduler) as workers:
-        if size > 1 and isinstance(model, Line):
-            effort = paired(effort._replace(jobs=jobs), method, _pilots(model, places, axes))._replace(jobs=1)
+        solver = PointSolver(model, method, effort, dict(swept), list(_pilots(model, places, axes)))
         each = expected_seconds(model, method) if isinstance(model, Line) and not batched else _POINT_SECONDS[batched]
         small = size * each < _WORTH_THREADS
-        work = ((model, method, effort, *task) for task in tasks)
-        for piece in workers.map(_solve_batch if batched else _solve_each, work, small):
+        for piece in workers.map(solver.in_a_batch if batched else solver.one_by_one, tasks, small):
             for name, values in piece.figures.items():
                 if name not in figures:
                     figures[name] = np.full(size, np.nan)
@@ -136,6 +110,8 @@ def sweep(
         method=method,
         parameters=FrozenDict(zip(grid, axes, strict=True)),
         uncertainty=figures.pop("uncertainty").reshape(shape),
+        gain=figures.pop("gain").reshape(shape),
+        gain_uncertainty=figures.pop("gain_uncertainty").reshape(shape),
         figures=FrozenDict({name: array.reshape(shape) for name, array in figures.items()}),
         failed=failed,
         failures=tuple(failures),
@@ -143,18 +119,12 @@ def sweep(
     )
 
 
-def _batching(model: Model, name: str) -> Method | None:
-    """The method, if there is one for this name that solves many variants of the model at once."""
-    methods = CATALOGUE.values() if name == "auto" else [CATALOGUE[name]]
-    return next((method for method in methods if isinstance(model, Line) and method.batch(model)), None)
-
-
-def _pilots(line: Line, places: list[Place], axes: list[Floats]) -> Iterator[Line]:
+def _pilots(model: Model, places: list[Place], axes: list[Floats]) -> Iterator[Model]:
     """The middle of the grid and some of its corners, as far as they are valid."""
     corners = product(*((axis.min(), axis.max()) for axis in axes))
     for values in dict.fromkeys([tuple(axis[len(axis) // 2] for axis in axes), *islice(corners, _MOST_PILOTS - 1)]):
         with suppress(FluidrelError):
-            yield with_values(line, dict(zip(places, map(float, values), strict=True)))
+            yield with_values(model, dict(zip(places, map(float, values), strict=True)))
 
 
 def _axis(name: str, values: Any) -> Floats:
@@ -204,52 +174,3 @@ def _batched_tasks(places: list[Place], axes: list[Floats]) -> Iterator[tuple[An
                 _variants(places, axes, firsts),
                 None if k is None else axes[k][along],
             )
-
-
-def _solve_each(model: Model, method: str, effort: Effort, points: Ints, variants: list[dict[Place, float]]) -> _Piece:
-    piece = _Piece(points)
-    for i, values in enumerate(variants):
-        try:
-            result = apply(with_values(model, values), method, effort)
-        except FluidrelError as error:
-            piece.errors[int(points[i])] = error
-            continue
-        found = {name: getattr(result, name, None) for name in _FIGURES}
-        if len(buffers := getattr(result, "buffers", {})) == 1:
-            found["mean_level"] = next(iter(buffers.values())).mean_level
-        found.update({f"rewards.{name}": mean for name, mean in getattr(result, "rewards", {}).items()})
-        for name, figure in found.items():
-            if figure is not None:
-                piece.figures.setdefault(name, np.full(len(points), np.nan))[i] = figure
-        piece.warnings.update(dict.fromkeys(result.warnings))
-    return piece
-
-
-def _solve_batch(
-    line: Line, method: str, effort: Effort, points: Ints, variants: list[dict[Place, float]], capacities: Floats | None
-) -> _Piece:
-    sizes = np.array([line.buffers[0].capacity]) if capacities is None else capacities
-    valid = (sizes == 0) | ((sizes >= RANGE[0]) & (sizes <= RANGE[1]))
-    others = [{place: value for place, value in values.items() if place != CAPACITY} for values in variants]
-    solver: Any = _batching(line, method)
-    batch = solver.batch(line)(line, others, np.where(valid, sizes, 0.0))
-    piece = _Piece(points, batch.figures, warnings=batch.warnings)
-    piece.errors = {int(points[at]): error for at, error in batch.errors.items()}
-    alone = np.tile(~valid, (len(variants), 1))
-    alone[batch.unbuilt] = True
-    if method == "auto":  # It may know a surer way.
-        alone |= ~(batch.figures["uncertainty"] <= solver.trust(line))
-        piece.errors = {}
-    if alone.any():
-        rest = _solve_each(
-            line,
-            method,
-            effort,
-            points[alone],
-            [{**others[v], CAPACITY: float(sizes[c])} for v, c in np.argwhere(alone)],
-        )
-        for name in piece.figures:
-            piece.figures[name][alone] = rest.figures.get(name, np.nan)
-        piece.errors.update(rest.errors)
-        piece.warnings = ({} if alone.all() else piece.warnings) | rest.warnings
-    return piece

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from fluidrel.design.wording import signed
 from fluidrel.io.table_output import Table
 from fluidrel.model.kinds import AnyModel
 from fluidrel.results.base import HIDDEN, Printable, Rows
 from fluidrel.results.records import tabulate
-from fluidrel.support.text import number, within
+from fluidrel.support.text import number
 
-BASE = "(base)"
+BASE, PLAN = "(base)", "(plan)"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +22,7 @@ class Scenario:
         value: That of the figure which is compared.
         capability: The same, but None for a standby pair and a fluid queue, which have none.
         gain: The figure's change, as a share of the base's.
-        gain_uncertainty: How large a gain the errors of the two answers could feign.
+        gain_uncertainty: The 95% bound of the gain itself. It is far less than those of the two figures.
         resolved: Whether the gain, or else the simulated one, is larger than its uncertainty.
         simulated, simulated_gain, simulated_gain_half_width: If confirmed: the simulated capability, its gain as a
             share, and that gain's 95% half-width.
@@ -53,9 +54,34 @@ class Scenario:
     result: Any = field(metadata=HIDDEN, repr=False, compare=False)
 
 
-def _signed(gain: float, bound: float) -> str:
-    text = f"{gain:+.2%}" if abs(gain) >= 5e-5 else f"{100 * gain:+.1g}%" if gain else "0"
-    return text + within(bound)
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """The scenarios that gain most when they are made together, within a budget.
+
+    Attributes:
+        names: Those of the scenarios, in the order given. There are none if nothing that can be afforded gains.
+        cost, budget: What they cost, and the most that they might; None for no limit.
+        value, gain, gain_uncertainty: As in `Scenario`, for all of them together.
+        model, result: The base with all their changes, and its solution.
+
+    Example:
+        >>> import fluidrel as fr
+        >>> ideas = {"faster": {"filler.rate": 120}, "quicker": {"filler.mttr": 3}, "larger": {"table.capacity": 2000}}
+        >>> costs = {"faster": 30, "quicker": 20, "larger": 25}
+        >>> plan = fr.what_if(fr.example("bottling"), ideas, costs=costs, budget=50).plan
+        >>> assert plan is not None
+        >>> plan.names, plan.cost
+        (('faster', 'quicker'), 50.0)
+    """
+
+    names: tuple[str, ...]
+    cost: float
+    budget: float | None
+    value: float
+    gain: float
+    gain_uncertainty: float
+    model: AnyModel = field(metadata=HIDDEN, repr=False)
+    result: Any = field(metadata=HIDDEN, repr=False, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -66,6 +92,7 @@ class WhatIf(Printable):
         figure: The name of what is compared: "capability", or else "profit_rate" or "mean_level".
         base: The model as it is, as a `Scenario`.
         scenarios: The others, by name and in the order given.
+        plan: With costs, the `Plan` that gains most.
         seed: That of the simulations, if any were asked for.
         warnings, time_unit: As in `Result`.
 
@@ -81,12 +108,23 @@ class WhatIf(Printable):
     figure: str
     base: Scenario
     scenarios: Mapping[str, Scenario]
+    plan: Plan | None = None
     seed: int | None = None
     warnings: tuple[str, ...]
     time_unit: str | None = None
 
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data. A plan has its model under "model"."""
+        data = super().to_dict()
+        return data | {"plan": data["plan"] | {"model": self.plan.model.to_dict()}} if self.plan else data
+
     def _records(self) -> dict[str, Table]:
-        data = self.to_dict()
+        data = super().to_dict()
+        for name, row in data["scenarios"].items() if self.plan else ():
+            row["in_plan"] = name in data["plan"]["names"]
+        if plan := data.pop("plan", None):
+            shown = {key: plan[key] for key in ("value", "gain", "gain_uncertainty", "cost")}
+            data["scenarios"][PLAN] = shown
         data["scenarios"] = {BASE: data.pop("base"), **data["scenarios"]}
         for row in data["scenarios"].values():
             row.pop("capability", None)
@@ -95,7 +133,12 @@ class WhatIf(Printable):
 
     def _headline(self) -> Rows:
         methods = dict.fromkeys(each.method for each in (self.base, *self.scenarios.values()))
-        return [["method", ", ".join(methods)]] + [["simulated", f"with seed {self.seed}"]] * (self.seed is not None)
+        rows = [["method", ", ".join(methods)]] + [["simulated", f"with seed {self.seed}"]] * (self.seed is not None)
+        if plan := self.plan:
+            rows.append(["plan", " and ".join(plan.names) or "change nothing"])
+            rows.append(["its cost", number(plan.cost) + ("" if plan.budget is None else f" of {number(plan.budget)}")])
+            rows.append(["its gain", signed(plan.gain, plan.gain_uncertainty)])
+        return rows
 
     def _tables(self) -> list[Rows]:
         per = f" per {self.time_unit}" if self.time_unit and self.figure != "mean_level" else ""
@@ -103,9 +146,9 @@ class WhatIf(Printable):
         for name, each in {BASE: self.base, **self.scenarios}.items():
             gains, verdict = ["", ""], ""
             if each is not self.base:
-                gains[0] = _signed(each.gain, each.gain_uncertainty)
+                gains[0] = signed(each.gain, each.gain_uncertainty)
                 if each.simulated_gain is not None:
-                    gains[1] = _signed(each.simulated_gain, each.simulated_gain_half_width or 0.0)
+                    gains[1] = signed(each.simulated_gain, each.simulated_gain_half_width or 0.0)
                 verdict = "" if each.resolved else "too small to tell" if each.gain_uncertainty else "no change"
             lead_time = f"{number(each.lead_time)} {self.time_unit or ''}".strip() if each.lead_time else ""
             rows.append([name, number(each.value), *gains, lead_time, verdict])

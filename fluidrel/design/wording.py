@@ -1,6 +1,7 @@
 """Changes of parameters, in a plant's words."""
 
 from fluidrel.model.parameters import Place
+from fluidrel.support.text import within
 
 _WORDS = {  # For raising and for lowering a parameter.
     "mtbf": ("longer runs between failures", "shorter runs between failures"),
@@ -40,3 +41,9 @@ def describe_more(name: str, place: Place, more: int) -> str:
 
 def as_percent(gain: float) -> str:
     return f"{gain:+.1%}" if abs(gain) >= 0.001 else f"{100 * gain:+.1g}%"
+
+
+def signed(gain: float, bound: float) -> str:
+    """A gain with its sign and its uncertainty."""
+    text = f"{gain:+.2%}" if abs(gain) >= 5e-5 else f"{100 * gain:+.1g}%" if gain else "0"
+    return text + within(bound)

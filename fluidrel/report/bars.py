@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fluidrel.design.sensitivities import SensitivityResult
+from fluidrel.design.sensitivity_result import SensitivityResult
 from fluidrel.model.line import Line
 from fluidrel.results.line import LineResult
 from fluidrel.support.text import number
@@ -38,5 +38,5 @@ def resource_bars(result: LineResult, line: Line) -> list[Bar]:
 
 def improvement_bars(result: SensitivityResult) -> list[Bar]:
     """The best changes, beside the very best."""
-    best = [(each.text.rpartition(": "), each.gain) for each in result.improvements[:_IMPROVEMENTS]]
-    return [Bar(change, gain / best[0][1], text) for (change, _, text), gain in best]
+    best = [(each.text.rpartition(": "), each) for each in result.improvements[:_IMPROVEMENTS]]
+    return [Bar(change, each.gain / best[0][1].gain, text + each._doubt) for (change, _, text), each in best]

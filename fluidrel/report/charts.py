@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from fluidrel.design.sensitivities import SensitivityResult
+from fluidrel.design.sensitivity_result import SensitivityResult
 from fluidrel.design.sweep_result import SweepResult
 from fluidrel.errors import ModelError, suggest, whole
 from fluidrel.model.arguments import require_line, require_result
@@ -120,7 +120,8 @@ def plot_improvements(result: SensitivityResult, most: int = 10) -> Figure:
     require_result("result", result, SensitivityResult, "sensitivity")
     best = result.improvements[: whole("most", most, 1)]
     figure, axes = _bars([each.text.rpartition(": ")[0] for each in best], 64)
-    bars = axes.barh(range(len(best)), [each.gain for each in best], color=COLOURS["working"])
+    errors = [each.gain_uncertainty for each in best] if result.uncertainty else None
+    bars = axes.barh(range(len(best)), [each.gain for each in best], xerr=errors, color=COLOURS["working"], ecolor=INK)
     axes.bar_label(bars, [f"{each.gain:+.2%}" for each in best], padding=4)
     axes.margins(x=0.12)
     axes.set_xlabel(f"gain in {result.figure.replace('_', ' ')}")

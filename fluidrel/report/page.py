@@ -11,13 +11,13 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 import fluidrel
-from fluidrel.design.goals import resized
-from fluidrel.design.scales import material_of_a_stop
-from fluidrel.design.sensitivities import SensitivityResult, main_figure, sensitivity, usual_parameters
+from fluidrel.design.scales import least_capacities, material_of_a_stop, resized
+from fluidrel.design.sensitivities import sensitivity, usual_parameters
+from fluidrel.design.sensitivity_result import SensitivityResult
 from fluidrel.errors import FluidrelError, within_memory
 from fluidrel.io.files import PathLike, check_output, write_text
-from fluidrel.methods.catalogue import DECOMPOSITION
-from fluidrel.methods.choosing import paired
+from fluidrel.methods.bench import Bench, main_figure
+from fluidrel.methods.catalogue import CATALOGUE
 from fluidrel.methods.contract import Effort
 from fluidrel.methods.solving import MethodName, apply
 from fluidrel.model.base import Model
@@ -65,19 +65,18 @@ def write_report(
     check_output(path)
     result = apply(model, method)
     notes = list(result.warnings)
-    analytic: MethodName = "auto" if method == "simulation" else method
     line = model if isinstance(model, Line) else None
     drawn = line is not None and len(line.devices) <= _MOST_DRAWN
     if line and not drawn:
         notes.append(
             f"a line of over {_MOST_DRAWN} devices is given in tables only; `fluidrel sensitivity` names its bottleneck"
         )
-    ranking = _ranking(model, result, analytic, notes, progress) if drawn or not line else None
+    ranking = _ranking(model, result, method, notes, progress) if drawn or not line else None
     bottleneck = ranking.bottleneck if ranking else None
     figures: dict[str, list[Figure | None]] = {}  # For a wide screen, and for a narrow one.
     if line and drawn:
         figures["diagram"] = [draw(line, result, bottleneck) for draw in (draw_across, draw_upright)]
-    if (drawn or not line) and (curve := _curve(model, analytic, notes)):
+    if (drawn or not line) and (curve := _curve(model, method, notes)):
         figures["curve"] = [curve(narrow) for narrow in (False, True)]
     if (drawn or not line) and (course := _start_up(model, result, notes)):
         figures["start_up"] = [draw_course(course, narrow) for narrow in (False, True)]
@@ -94,7 +93,8 @@ def write_report(
         bottleneck=bottleneck,
         why=ranking._why() if ranking and bottleneck else "",
         improvements=improvement_bars(ranking) if ranking else [],
-        unresolved=within(math.sqrt(2) * ranking.uncertainty).strip(" ±") if ranking else "",
+        unsure=bool(ranking and ranking.uncertainty),
+        short_data=ranking._data_words() if ranking and ranking.data_uncertainty else "",
         notes=list(dict.fromkeys(notes)),
         pictures={name: [_picture(figure) for figure in pair if figure] for name, pair in figures.items()},
         colours=COLOURS,
@@ -160,8 +160,6 @@ def _ranking(
     except FluidrelError as error:
         notes.append(f"no bottleneck or improvement could be found: {error}")
         return None
-    if ranking.method != result.method:
-        notes.append(f"the bottleneck and the improvements were found by method {ranking.method!r}")
     notes += ranking.warnings
     return ranking
 
@@ -181,10 +179,8 @@ def _curve(model: Model, method: str, notes: list[str]) -> Callable[[bool], Figu
         sizes = present if present.any() else material_of_a_stop(model)
         rows = np.outer(_MULTIPLES, sizes)
         if model.material == "parts":
-            rows = np.unique(
-                np.maximum(rows.round(), np.minimum(present, list(map(DECOMPOSITION.least_capacity, model.buffers)))),
-                axis=0,
-            )
+            least = least_capacities(model, CATALOGUE.get(method))
+            rows = np.unique(np.maximum(rows.round(), np.minimum(present, least)), axis=0)
         variants: list[Model] = [resized(model, row) for row in rows]
         label = "total capacity, all scaled alike" if len(sizes) > 1 else "capacity"
     elif 0 < getattr(model, "capacity", 0) < math.inf and model.kind != "fluid":
@@ -193,13 +189,12 @@ def _curve(model: Model, method: str, notes: list[str]) -> Callable[[bool], Figu
         variants, label = [model.replace(capacity=row[0]) for row in rows], "capacity"
     else:
         return None
-    values, pilots = [], (variants[0], model, variants[-1])
-    effort = paired(Effort(), method, [each for each in pilots if isinstance(each, Line)])
-    for variant in (*variants, model):
+    values, bench = [], Bench(model, method, Effort(), [variants[0], variants[-1]])
+    for variant in variants:
         try:
-            values.append(apply(variant, method, effort).capability)
+            values.append(bench.trial(variant, math.inf, insist=False).result.capability)
         except FluidrelError as error:
             values.append(math.nan)
             notes.append(f"a point is missing from the capacity curve: {error}")
     labels = label, f"capability per {model.time_unit or 'unit time'}"
-    return partial(plot_curve, rows.sum(axis=1).tolist(), values[:-1], (present.sum(), values[-1]), labels)
+    return partial(plot_curve, rows.sum(axis=1).tolist(), values, (present.sum(), bench.result.capability), labels)

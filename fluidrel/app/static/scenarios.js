@@ -111,7 +111,7 @@ export function scenarios() {
       h(
         "div",
         { class: (job.outdated || job.running) && "outdated" },
-        spans("Each scenario, with the range that holds its true figure 19 times in 20", answer.spans),
+        spans("Each scenario, with the range that holds its gain over the first 19 times in 20", answer.spans),
         answer.tables.map((each) => table(each, { id: "comparison" })),
         warnings(answer.warnings),
       ),

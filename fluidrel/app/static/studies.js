@@ -59,7 +59,7 @@ const sensitivity = () =>
       const row = (each) => [
         each.text.slice(0, each.text.lastIndexOf(":")),
         bar(["level", each.gain / improvements[0].gain]),
-        signed(each.gain),
+        signed(each.gain) + each.doubt,
         button("Try it", current && (() => improve(each)), { "aria-label": `Try ${each.text}` }),
       ];
       return [

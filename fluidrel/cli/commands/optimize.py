@@ -17,11 +17,14 @@ _COST = "Per unit and unit time, for every buffer or as BUFFER=COST. May be repe
 @model_reader
 def command(
     path: ModelFile,
-    total_capacity: Annotated[float | None, typer.Option(help="Goal: the most output from this much capacity.")] = None,
-    target_capability: Annotated[
-        str | None, typer.Option(help="Goal: the least capacity that gives this output, such as 90 or '5400/h'.")
+    total_capacity: Annotated[
+        float | None, typer.Option(help="The most capacity in all. Alone, it seeks the most output.")
     ] = None,
-    margin: Annotated[float | None, typer.Option(help="Goal: the most profit, at this profit per unit made.")] = None,
+    target_capability: Annotated[
+        str | None,
+        typer.Option(help="The least output, such as 90 or '5400/h'. Without a margin, it seeks the least capacity."),
+    ] = None,
+    margin: Annotated[float | None, typer.Option(help="Seek the most profit, at this profit per unit made.")] = None,
     space_cost: Annotated[list[str] | None, typer.Option(metavar="COST", help=f"Of capacity. {_COST}")] = None,
     stock_cost: Annotated[list[str] | None, typer.Option(metavar="COST", help=f"Of stock. {_COST}")] = None,
     bound: Annotated[

@@ -19,6 +19,9 @@ def command(
     ] = None,
     change: Annotated[float, typer.Option(help="The share by which each improvement changes its parameter.")] = 0.1,
     method: Method = "auto",
+    precision: Annotated[
+        float | None, typer.Option(help="The most uncertainty that will do. A finer one makes a simulation longer.")
+    ] = None,
     jobs: Jobs = None,
     output: TableFile = None,
     as_json: AsJson = False,
@@ -29,5 +32,13 @@ def command(
     model = read(path)
     check_table_file(output, [path])
     with progress_bar("differentiating") as progress:
-        result = sensitivity(model, method, parameters=parameter or None, change=change, jobs=jobs, progress=progress)
+        result = sensitivity(
+            model,
+            method,
+            parameters=parameter or None,
+            change=change,
+            precision=precision,
+            jobs=jobs,
+            progress=progress,
+        )
     show(result, as_json, model.name, output)

@@ -21,12 +21,15 @@ from fluidrel.cli.options import (
     model_reader,
     read_values,
 )
-from fluidrel.cli.output import check_table_file, progress_bar, show
+from fluidrel.cli.output import check_table_file, progress_bar, say, show
 from fluidrel.design.scenarios import what_if
 from fluidrel.errors import ModelError
+from fluidrel.io.models import check_model_output, save
+from fluidrel.model.arguments import value
 
 _OTHER = "A scenario each: another model, or changes such as filler.rate=+10% or filler.count=2,table.capacity=300."
 _SET = "A change. All of these together make one more scenario."
+_COST = "What a scenario costs, by its name in the table. Give one for each, and get the plan that gains most."
 
 
 @model_reader
@@ -36,6 +39,9 @@ def command(
     changes: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help=_SET, autocompletion=parameter_names)
     ] = None,
+    cost: Annotated[list[str] | None, typer.Option(metavar="NAME=X", help=_COST)] = None,
+    budget: Annotated[float | None, typer.Option(help="The most that the plan may cost.")] = None,
+    save_plan: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the plan's model as JSON.")] = None,
     method: Method = "auto",
     confirm: Annotated[bool, typer.Option("--confirm", help="Simulate the base and every scenario as well.")] = False,
     precision: Precision = 0.001,
@@ -47,10 +53,14 @@ def command(
     *,
     read: Reader,
 ) -> None:
-    """Set other values or other models beside a model, and say which gains are real."""
+    """Set other values or other models beside a model, say which gains are real, and plan within a budget."""
     model, others = read(path), others or []
     files = {text: Path(text) for text in others if "=" not in text or os.path.exists(text)}
     check_table_file(output, [path, *files.values()])
+    if save_plan:
+        if not cost:
+            raise ModelError("--save-plan: there is no plan without costs; give --cost NAME=X for each scenario")
+        check_model_output(save_plan, [path, *files.values()])
     stems = [file.stem for file in files.values()]
     scenarios: dict[str, Any] = {}
     for text in others:
@@ -67,6 +77,8 @@ def command(
             model,
             scenarios,
             method,
+            costs=_costs(cost) if cost else None,
+            budget=budget,
             confirm=confirm,
             precision=precision,
             seed=seed,
@@ -74,4 +86,18 @@ def command(
             jobs=jobs,
             progress=progress,
         )
+    if save_plan and result.plan:
+        save(result.plan.model, save_plan)
+        say(f"wrote {save_plan}")
     show(result, as_json, model.name, output)
+
+
+def _costs(settings: list[str]) -> dict[str, float]:
+    costs = {}
+    for setting in settings:
+        name, _, text = setting.rpartition("=")  # A scenario's name may have that sign too.
+        if not name or name in costs:
+            problem = f"{name!r} has two costs" if name else f"cannot read {setting!r}"
+            raise ModelError(f"--cost: {problem}; write NAME=X once for each scenario, such as filler.count=2=40000")
+        costs[name] = value(f"--cost {name}", text, zero=True)
+    return costs
