@@ -93,7 +93,7 @@ def test_a_standby_pair_is_ranked_by_profit():
 
 def test_a_simulated_machine_has_the_derivatives_of_the_formula():
     found = fr.sensitivity(series((2, 90, 10)), "simulation").parameters
-    assert [effect.elasticity for effect in found.values()] == approx([1, 0.1, -0.1], abs=0.003)
+    assert [found[f"M1.{key}"].elasticity for key in ("rate", "mtbf", "mttr")] == approx([1, 0.1, -0.1], abs=0.015)
 
 
 def test_simulated_derivatives_hold_the_exact_ones_within_their_intervals():

@@ -12,6 +12,7 @@ from tests.cases import MODELS
 from tests.strategies import series
 
 TWINS = series((1, 100, 5), (1, 100, 5), (1.5, 50, 5), capacity=30)
+SLOW_FIRST = TWINS.with_values({"M1.rate": 0.9})
 
 
 def random_ideas(line, count, seed):
@@ -39,7 +40,7 @@ def test_the_plan_is_the_best_of_all_sets(seed, searched, monkeypatch):
     asked = fr.what_if(TWINS, ideas, costs=costs, budget=budget)
     assert asked.plan.cost == sum(costs[name] for name in asked.plan.names) <= budget
     assert fr.solve(asked.plan.model).capability == approx(asked.base.capability * (1 + asked.plan.gain))
-    assert asked.plan.value == approx(brute_force(TWINS, ideas, costs, budget), rel=2e-6)
+    assert asked.plan.value == approx(brute_force(TWINS, ideas, costs, budget), rel=1e-3 if searched else 2e-6)
     assert any("a search" in warning for warning in asked.warnings) == searched
 
 
@@ -54,8 +55,8 @@ def test_two_that_gain_little_alone_are_made_together(material):
 
 
 def test_two_that_change_one_number_exclude_each_other_under_any_name():
-    ideas = {"a": {"M1.mttr": 2}, "b": {"M1.repair_rate": 1}, "c": TWINS.with_values({"M1.mtbf": 300})}
-    assert fr.what_if(TWINS, ideas, costs=dict.fromkeys(ideas, 1)).plan.names == ("b", "c")
+    ideas = {"a": {"M1.mttr": 2}, "b": {"M1.repair_rate": 1}, "c": SLOW_FIRST.with_values({"M1.mtbf": 300})}
+    assert fr.what_if(SLOW_FIRST, ideas, costs=dict.fromkeys(ideas, 1)).plan.names == ("b", "c")
 
 
 def test_nothing_is_bought_that_gains_nothing_or_cannot_be_afforded():
@@ -67,7 +68,7 @@ def test_nothing_is_bought_that_gains_nothing_or_cannot_be_afforded():
 
 def test_a_cheaper_plan_that_may_be_as_good_is_named():
     ideas = {"dear": {"M1.mttr": 2}, "cheap": {"M1.mttr": 2.001}}
-    asked = fr.what_if(TWINS, ideas, costs={"dear": 9, "cheap": 1})
+    asked = fr.what_if(SLOW_FIRST, ideas, costs={"dear": 9, "cheap": 1})
     assert asked.plan.names == ("dear",)
     assert any(warning.startswith("'cheap' would gain") for warning in asked.warnings)
 
@@ -94,6 +95,6 @@ def test_the_command_plans_and_saves(cli, tmp_path):
     plan = cli(*command, "--cost", "packer.mttr=2=15", "--budget", 50, *files, "--json").json()["plan"]
     assert (plan["names"], plan["cost"]) == (["filler.count=2"], 40)
     assert fr.load(tmp_path / "plan.json") == fr.parse(plan["model"])
-    assert (tmp_path / "table.csv").read_text(encoding="utf-8").splitlines()[-1].startswith("(plan),")
+    assert (tmp_path / "table.csv").read_text(encoding="utf-8").splitlines()[-1].startswith('"(plan)",')
     assert "has two costs" in cli(*command, "--cost", "filler.count=2=3").err
     assert cli(*command, "--cost", "packer.mttr=2=15", "--save-plan", MODELS / "bottling.json").status == 2

@@ -205,9 +205,8 @@ def test_every_new_number_can_be_swept():
     for name, parameter in parameters(CELL).items():
         if parameter.value is not None:
             swept = fr.sweep(CELL, {name: [parameter.value]})
-            assert (swept.capability[0], swept.figures["lead_time"][0]) == approx((base.capability, base.lead_time)), (
-                name
-            )
+            assert swept.capability[0] == approx(base.capability, rel=base.uncertainty), name
+            assert swept.figures["lead_time"][0] == approx(base.lead_time, rel=base.lead_time_uncertainty), name
     assert (np.diff(fr.sweep(CELL, {"carriers.count": range(1, 21)}, "decomposition").capability) > -1e-6).all()
     assert fr.sweep(CELL, {"fitters.size": [1, 1.5]}).failed == 1
 

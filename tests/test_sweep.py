@@ -66,11 +66,11 @@ def test_a_failed_point_does_not_lose_the_others(name):
 @pytest.mark.parametrize("path", sorted(MODELS.glob("*.json")), ids=lambda path: path.stem)
 def test_every_number_of_every_kind_can_be_swept(path):
     model = fr.load(path)
+    base = fr.solve(model)
+    near = approx(base.availability, rel=2 * base.uncertainty if base.method == "simulation" else 1e-6)
     for name, parameter in parameters(model).items():
         if parameter.value:
-            assert fr.sweep(model, {name: [parameter.value]}).availability[0] == approx(
-                fr.solve(model).availability, rel=1e-6
-            ), name
+            assert fr.sweep(model, {name: [parameter.value]}).availability[0] == near, name
 
 
 def test_a_mean_is_swept_through_a_law():

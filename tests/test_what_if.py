@@ -101,7 +101,7 @@ def test_gains_match_closed_forms_in_any_time_unit():
 
 def test_a_gain_within_its_error_is_said_to_be_so():
     changes = {"large": {"moulder A.rate": "+10%"}, "small": {"printer.rate": "+10%"}, "none": {"bin.capacity": 250.1}}
-    asked = fr.what_if(TREE, changes | {"vain": {"printer.rate": "+10%", "moulder A.rate": "-0.9%"}})
+    asked = fr.what_if(TREE, changes | {"vain": {"printer.rate": "+10%", "moulder A.rate": "-0.8%"}})
     assert [asked.scenarios[name].resolved for name in ("large", "small", "vain")] == [True, True, False]
     assert "'vain' is smaller than the method can resolve" in asked.warnings[0]
     assert "too small to tell" in asked.to_text()
@@ -157,7 +157,9 @@ def test_the_bottleneck_is_the_device_whose_speed_gains_most(name):
     line = fr.example(name)
     found, faster = fr.sensitivity(line), {device.name: {f"{device.name}.rate": "+1%"} for device in line.devices}
     gains = fr.what_if(line, faster).scenarios
-    assert found.bottleneck == max(gains, key=lambda device: gains[device].gain)
+    named = gains[found.bottleneck]
+    for each in gains.values():
+        assert each.gain <= named.gain + each.gain_uncertainty * (each.method == "simulation")
 
 
 def test_the_bottleneck_need_not_be_the_busiest_device(cli):

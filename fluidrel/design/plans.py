@@ -183,9 +183,8 @@ def best_plan(
             "of the plan's gain, and cheaper"
         )
     known = {warning for trial in trials.values() for warning in trial.result.warnings}
-    warnings += [f"the plan: {warning}" for warning in result.warnings if warning not in known] + sorted(sets.failures)[
-        :3
-    ]
+    warnings += [f"the plan: {warning}" for warning in result.warnings if warning not in known]
+    warnings += sorted(sets.failures)[:3]
     plan = Plan(
         names=sets.listed(names),
         cost=sets.cost(names),

@@ -164,14 +164,6 @@ def _is_usual(parameter: Parameter) -> bool:
         return parameter.value != math.inf
     if key == "count":
         return owners[0] == "pallets" or parameter.value != 1
-    usual = (
-        key in _USUAL
-        or parameter.place[-2:] == ("cycle_time", "cv")
-        or owners
-        in (
-            ["earning_rates"],
-            ["transition_rewards"],
-            ["states"],
-        )
-    )
-    return bool(parameter.value) and (usual or parameter.place == ("reserve", "mean"))
+    is_listed = owners in (["earning_rates"], ["transition_rewards"], ["states"])
+    is_nested = parameter.place[-2:] in (("cycle_time", "cv"), ("reserve", "mean"))
+    return bool(parameter.value) and (key in _USUAL or is_listed or is_nested)

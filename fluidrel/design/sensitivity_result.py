@@ -99,9 +99,8 @@ class SensitivityResult(Printable):
     def _data_words(self) -> tuple[str, str]:
         """How much the short data leave open, and which device to watch."""
         name, share = next(iter(self.data_shares.items()))
-        return within(
-            self.data_uncertainty or 0.0
-        ).strip(), f"watch {name} for longer, which has {share:.0%} of the variance"
+        advice = f"watch {name} for longer, which has {share:.0%} of the variance"
+        return within(self.data_uncertainty or 0.0).strip(), advice
 
     def _why(self) -> str:
         """What makes the bottleneck one, and whether it has rivals."""

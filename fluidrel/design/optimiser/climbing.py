@@ -24,6 +24,7 @@ _MOST_STEPS, _MEMORY, _CORRECTIONS = 60, 8, 4
 _RADIUS = 0.7  # A step at most doubles or halves a size.
 _TIPPING = 15  # A buffer whose mean level moves by d loses 12 d² of its worth in a diffusion, and less if it is small.
 _WEIGHTS = (1e4, 3e2, 3e3)  # How firmly a step keeps to the total, the target and the limit, if it cannot keep all.
+_GIVE = 1e-3  # A step that passes a constraint by less than this does so only because those weights are finite.
 _NEAR = 0.1  # A constraint has a price if a step of this size could reach it.
 
 
@@ -103,11 +104,12 @@ def _corrected(
         is_full = model.rows[0] @ step > slack[0] - 1e-6 * model.rows[0].sum()
         trial = gauge.at(problem.fitted(sizes, gauge.whole, is_full))
         over, expected = -_slack(problem, trial), model.slack - model.rows @ step
-        missed = (over > 0) & (expected > -0.01 * np.abs(model.slack)) & (np.arange(len(over)) > 0)
+        scales = np.abs(model.rows).sum(axis=1)
+        missed = (over > 0) & (expected > -0.01 * np.abs(model.slack) - _GIVE * scales) & (np.arange(len(over)) > 0)
         if not missed.any():
             break
-        spare = 0.1 * 4**attempt * over + 1e-9 * np.abs(model.rows).sum(axis=1)
-        slack = np.where(missed, model.rows @ step - over - spare, slack)
+        spare = 0.1 * 4**attempt * over + 1e-9 * scales
+        slack = np.where(missed, np.minimum(model.rows @ step, slack) - over - spare, slack)
     return trial
 
 
