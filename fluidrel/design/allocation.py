@@ -171,7 +171,7 @@ def _profit(problem: Problem, line: Line, result: LineResult) -> float:
 def _gain(line: Line, before: LineResult, model: Line, after: LineResult) -> Gain:
     distance = float(apart(sizes_of(line), sizes_of(model)).sum())
     if distance and SIMULATION.name in (before.method, after.method):
-        return Bench(line, "auto", Effort(), [model]).trial(model, distance).gain
+        return Bench(line, "auto", Effort(), lambda: [model]).trial(model, distance).gain
     return gain_between(Reading.of(before, base=line), Reading.of(after), distance)
 
 
@@ -244,9 +244,8 @@ def _limits(
 
 
 def _confirm(line: Line, model: Line, precision: float, seed: int | None, warnings: list[str]) -> Confirmation:
-    bench = Bench(
-        line, SIMULATION.name, Effort(precision, seed=secrets.randbits(32) if seed is None else seed), [model]
-    )
+    effort = Effort(precision, seed=secrets.randbits(32) if seed is None else seed)
+    bench = Bench(line, SIMULATION.name, effort, lambda: [model])
     old, (new, gain) = bench.result, bench.trial(model)
     warnings += [f"simulation: {warning}" for warning in old.warnings + new.warnings]
     return Confirmation(

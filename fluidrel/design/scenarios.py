@@ -9,7 +9,7 @@ from fluidrel.design.plans import best_plan, checked_costs
 from fluidrel.design.what_if_result import BASE, Scenario, WhatIf
 from fluidrel.errors import FluidrelError, ModelError, brief, listing, whole, within_memory
 from fluidrel.methods.bench import Bench, Gain, Trial, main_figure
-from fluidrel.methods.catalogue import SIMULATION
+from fluidrel.methods.catalogue import DECOMPOSITION, SIMULATION
 from fluidrel.methods.contract import Effort
 from fluidrel.methods.solving import MethodName, check_method
 from fluidrel.model.arguments import require_line, share, value
@@ -19,6 +19,7 @@ from fluidrel.model.line import Line
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.limits import MAX_SCENARIOS
 from fluidrel.support.progress import Progress, Wait
+from fluidrel.support.workers import Workers
 
 _SURE_SHARE = 0.25  # Where "auto" simulates, a gain that is known to this share of itself needs no longer run.
 _MOST_LONGER, _LONGER_SECONDS = 16.0, 1.0  # Such a run is at most so many times as long, and expected to take so long.
@@ -128,17 +129,23 @@ def _tried(
 ) -> tuple[Bench, dict[str, Trial]]:
     trials: dict[str, Trial] = {}
     effort = effort._replace(progress=lambda done: progress(len(trials) / len(models)))
-    bench = Bench(base, method, effort, list(models.values()), longer)
+    bench = Bench(base, method, effort, models.values, longer)
     if not getattr(bench.result, bench.figure):
         raise ModelError(
             f"the base has a {bench.figure} of 0, of which no gain is a share; take a scenario as the base"
         )
-    for name, model in models.items():
+
+    def trial(name: str) -> Trial:
         try:
-            trials[name] = bench.trial(model)
+            return bench.trial(models[name])
         except FluidrelError as error:
             raise type(error)(f"scenario {brief(name)}: {error}") from None
-        progress(len(trials) / len(models))
+
+    in_turn = bench.result.method != DECOMPOSITION.name or len(models) < 2  # The other methods use all cores anyway.
+    with Workers(effort.jobs) as workers:
+        for name, found in zip(models, workers.map(trial, zip(models), in_turn), strict=True):
+            trials[name] = found
+            progress(len(trials) / len(models))
     return bench, trials
 
 

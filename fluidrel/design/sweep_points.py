@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fluidrel.errors import FluidrelError, within_memory
-from fluidrel.methods.bench import Bench, Gain, Trial
+from fluidrel.methods.bench import Bench, Gain, Others, Trial
 from fluidrel.methods.catalogue import CATALOGUE
 from fluidrel.methods.contract import Effort, Method, Reading, unrelated
 from fluidrel.methods.solving import apply
@@ -54,7 +54,7 @@ class PointSolver:
     """A model, the `present` values of the numbers that are swept, and the method for its variants."""
 
     def __init__(
-        self, model: Model, method: str, effort: Effort, present: dict[Place, float | None], pilots: list[Model]
+        self, model: Model, method: str, effort: Effort, present: dict[Place, float | None], pilots: Others
     ) -> None:
         self._model, self._method, self._effort, self._present = model, method, effort._replace(jobs=1), present
         self._bench: Bench | None = None

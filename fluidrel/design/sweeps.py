@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from itertools import islice, product
 from typing import Any
 
@@ -86,7 +87,7 @@ def sweep(
     warnings: dict[str, None] = {}
     failed = done = 0
     with Wait("sweeping", progress) as wait, Workers(jobs, scheduler) as workers:
-        solver = PointSolver(model, method, effort, dict(swept), list(_pilots(model, places, axes)))
+        solver = PointSolver(model, method, effort, dict(swept), partial(_pilots, model, places, axes))
         each = expected_seconds(model, method) if isinstance(model, Line) and not batched else _POINT_SECONDS[batched]
         small = size * each < _WORTH_THREADS
         for piece in workers.map(solver.in_a_batch if batched else solver.one_by_one, tasks, small):

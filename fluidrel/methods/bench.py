@@ -1,6 +1,6 @@
 """Models beside a base: what each gains, and how sure that gain is."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,6 +18,8 @@ from fluidrel.model.quantities import SECONDS
 _ROUNDING = 1e-9  # The tolerance of an exact solve. A smaller gain is none.
 _PILOTS = 9
 _SPARE = 2.0  # Paired runs are so many times as long as their pilots, so that few of them need to go on alone.
+
+Others = Callable[[], Iterable[Model]]
 
 
 class Gain(NamedTuple):
@@ -62,16 +64,14 @@ class Bench:
 
     Args:
         base, method, effort: As in `apply`.
-        others: Lines like those that will be tried. The first few are the pilots that set the length of the runs.
+        others: Gives lines like those that will be tried. The first few are pilots, which set the runs' length.
         longer: How many times as long as usual those runs are.
     """
 
-    def __init__(
-        self, base: Model, method: str, effort: Effort, others: Sequence[Model] = (), longer: float = 1.0
-    ) -> None:
+    def __init__(self, base: Model, method: str, effort: Effort, others: Others = tuple, longer: float = 1.0) -> None:
         self.base, self.method, self.figure, self._longer = base, method, main_figure(base)[0], longer
         self._effort = effort._replace(seed=SEED if effort.seed is None else effort.seed)
-        self._others = [line for line in others if isinstance(line, Line) and line.time_unit == base.time_unit]
+        self._others = others
         self._steady = self._steady_result(base)
         self.result = self._steady or self._paired_base
         self.reading = Reading.of(self.result, self.figure, base)
@@ -90,12 +90,13 @@ class Bench:
         pilots: list[Answer] = [noisy_answer(self.base, self.method, quick)]
         if not (pairing := pilots[0].method.pairing):  # It cannot be simulated in time.
             return self._effort
-        for line in self._others[: _PILOTS - 1]:
+        others = [line for line in self._others() if isinstance(line, Line) and line.time_unit == self.base.time_unit]
+        for line in others[: _PILOTS - 1]:
             with suppress(FluidrelError):
                 pilots += [] if self._steady_result(line) else [noisy_answer(line, self.method, quick)]
         readings = [Reading.of(pilot.result) for pilot in pilots if pilot.method.pairing]
         longer = self._longer * max(_SPARE, (PRECISION / precision) ** 2)
-        return self._effort._replace(like=pairing.like(readings, [self.base, *self._others], longer))
+        return self._effort._replace(like=pairing.like(readings, [self.base, *others], longer))
 
     def _run(self, line: Line, jobs: int | None = None) -> Any:
         """The result of a run that is paired with the base's."""

@@ -189,7 +189,7 @@ def _curve(model: Model, method: str, notes: list[str]) -> Callable[[bool], Figu
         variants, label = [model.replace(capacity=row[0]) for row in rows], "capacity"
     else:
         return None
-    values, bench = [], Bench(model, method, Effort(), [variants[0], variants[-1]])
+    values, bench = [], Bench(model, method, Effort(), lambda: [variants[0], variants[-1]])
     for variant in variants:
         try:
             values.append(bench.trial(variant, math.inf, insist=False).result.capability)

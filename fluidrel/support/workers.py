@@ -1,6 +1,7 @@
 """Running independent tasks on local cores or on a Dask cluster, with the same results in the same order."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -13,7 +14,7 @@ from fluidrel.support.progress import Wait
 T = TypeVar("T")
 
 _CONNECT_SECONDS = 5
-_TASKS_IN_FLIGHT = 256
+_TASKS_IN_FLIGHT, _TASKS_A_THREAD = 256, 4
 
 
 class Workers(ExitStack):
@@ -41,18 +42,22 @@ class Workers(ExitStack):
         elif small or self._jobs == 1:
             yield from (function(*task) for task in tasks)
         else:
-            from joblib import Parallel, delayed
+            from multiprocessing.pool import ThreadPool  # Unlike an executor's, its threads do not hold up Ctrl-C.
 
-            pool = Parallel(self._jobs, prefer="threads", return_as="generator")
-            yield from pool(delayed(_quietly)(function, task) for task in tasks)
+            with ThreadPool(self.width) as pool:
+                started = (pool.apply_async(_quietly, (function, task)) for task in tasks)
+                running = deque(islice(started, _TASKS_A_THREAD * self.width))
+                while running:
+                    running.extend(islice(started, 1))
+                    yield running.popleft().get()
 
     @property
     def width(self) -> int:
         """How many tasks can run at once."""
-        return _TASKS_IN_FLIGHT if self._client is not None else self._jobs if self._jobs > 0 else os.cpu_count() or 1
+        return _TASKS_IN_FLIGHT if self._client is not None else self._jobs if self._jobs > 0 else _cores()
 
     def map_at_once(self, function: Callable[..., T], tasks: list[tuple[Any, ...]]) -> list[T]:
-        """As `map`, for work that may take only milliseconds, which joblib would spend waiting for its next poll."""
+        """As `map`, for work that comes often and may take only a millisecond. It keeps its threads."""
         threads = min(self.width, len(tasks))
         if self._client is not None or threads == 1:
             return list(self.map(function, tasks, small=True))
@@ -63,6 +68,11 @@ class Workers(ExitStack):
 
         others = self._pool.map(share, range(1, threads))
         return share(0) + [result for results in others for result in results]
+
+
+def _cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _quietly(function: Callable[..., T], task: tuple[Any, ...]) -> T:

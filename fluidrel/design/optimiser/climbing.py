@@ -88,7 +88,8 @@ def _step(model: _Model, slack: Floats, low: Floats, high: Floats) -> Floats:
     table = np.block([[root, np.zeros((len(root), count))], [weights[:, None] * model.rows[binding], np.eye(count)]])
     aims = np.append(aim, weights * np.maximum(slack, least)[binding])
     bounds = np.append(low, np.zeros(count)), np.append(high, np.full(count, np.inf))
-    return optimize.lsq_linear(table, aims, bounds, "bvls", 1e-14).x[: len(root)]
+    most_turns = 20 * len(table)  # By default it gives up after one for each size, often far from the best.
+    return optimize.lsq_linear(table, aims, bounds, "bvls", 1e-14, max_iter=most_turns).x[: len(root)]
 
 
 def _corrected(

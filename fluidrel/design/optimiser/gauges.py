@@ -11,6 +11,7 @@ from fluidrel.design.scales import resized
 from fluidrel.errors import FluidrelError
 from fluidrel.methods.choosing import answer, noisy_answer, smooth_answer
 from fluidrel.methods.contract import Effort, Linearised, Method
+from fluidrel.model.distance import apart
 from fluidrel.model.line import Line
 from fluidrel.model.parameters import with_values
 from fluidrel.model.quantities import RANGE
@@ -18,7 +19,8 @@ from fluidrel.results.line import LineResult
 from fluidrel.support.arrays import Floats, Ints
 from fluidrel.support.workers import Workers
 
-_TOLERANCE, _ROUGH = 1e-5, 1e-3  # Of the decomposition's fixed point and of its derivatives, which only guide.
+_FINENESS, _FORCING = (2e-3, 2e-2), 20.0  # Derivatives are as rough as 20 times the last gain, within these limits.
+_TOLERANCE = 0.01  # That of the decomposition's fixed point, as a share of the derivatives' fineness.
 _EXACT_STEP, _ITERATED_STEP, _WIDE_STEP = 1e-6, 0.01, 0.15  # Shares of a size, where a slope comes from solving again.
 
 
@@ -134,6 +136,7 @@ class SmoothGauge(Gauge):
     def __init__(self, line: Line, problem: Problem, count: Callable[[int], None], guide: Method) -> None:
         super().__init__(line, problem, count)
         self._guide, self._latest, self._step = guide, list[Linearised](), _EXACT_STEP
+        self._fineness, self._last_output = _FINENESS[1], 0.0
         if guide.linearise:
             self.whole, self._step = np.arange(len(problem.low)) >= len(line.buffers), _ITERATED_STEP
 
@@ -146,7 +149,7 @@ class SmoothGauge(Gauge):
         for solved in self._latest:
             if (solved.line.buffers, solved.line.pallets) == (line.buffers, line.pallets):
                 return solved
-        solved = self._latest[0].near(line, _TOLERANCE) if self._latest else self._guide.linearise(line, _TOLERANCE)
+        solved = (self._latest[0].near if self._latest else self._guide.linearise)(line, _TOLERANCE * self._fineness)
         self._latest = [solved, *self._latest[:2]]
         return solved
 
@@ -167,9 +170,11 @@ class SmoothGauge(Gauge):
             return super().slopes(point, wanted)
         solved, capacities = self._solved(point.sizes), point.sizes[: len(self.line.buffers)]
         more, self._step = solved.probe * (point.sizes + self._offsets)[wanted], max(solved.step, _ITERATED_STEP)
+        gain, self._last_output = float(apart(self._last_output, solved.capability)), solved.capability
+        self._fineness = float(np.clip(_FORCING * gain, *_FINENESS))
         larger = zip(wanted.tolist(), np.minimum(capacities[wanted] + more, RANGE[1]).tolist(), strict=True)
         variants = [(self.line.devices, with_values(solved.line.buffers, {(b, "capacity"): c})) for b, c in larger]
-        gains, shares = (each / more for each in solved.changes(variants, lambda _: self._count(0), _ROUGH))
+        gains, shares = (each / more for each in solved.changes(variants, lambda _: self._count(0), self._fineness))
         levels = capacities[:, None] * shares + np.diag(solved.levels)[:, wanted]
         found = np.zeros((len(point.figures), len(wanted)))
         found[OUTPUT], found[STOCK_COST] = gains, self.figures.stock_costs @ levels

@@ -22,6 +22,7 @@ from fluidrel.support.text import number
 from fluidrel.support.workers import Workers
 
 _RESOLUTION, _RESOLUTION_OF_RUNS = 1e-6, 5e-5  # Shares of capability.
+_SHORT = 8  # With more sizes than these the equations are rougher, and so is the resolution.
 _VAST, _VAST_IN_RUNS = 2e7, 2e3  # A size of so many offsets stands for one without a limit.
 _LADDER, _FIRST_RUNG = (0, 0.6, 2, 6, 20, 60, 200, 2000, math.inf), 2  # Capacities to start from, in offsets.
 _PALLET_SHARES = (1.0, 0.6, 0.35, 0.2, 0.1, 0.03, 0.0)  # Counts to start from, as shares of their loop's places.
@@ -157,7 +158,8 @@ class Search:
     def best(self, problem: Problem, start: Floats | None = None) -> tuple[Floats, LineResult]:
         """The best design that keeps to all the constraints by the default method's figures, and those figures."""
         guide, present = self._guide(problem), sizes_of(self._line)
-        resolution = self._before.result.capability * (_RESOLUTION if guide else _RESOLUTION_OF_RUNS)
+        share = _RESOLUTION * max(len(problem.free) / _SHORT, 1.0) if guide else _RESOLUTION_OF_RUNS
+        resolution = share * self._before.result.capability
         asked = problem = replace(problem, resolution=resolution or _RESOLUTION)
         vast = np.ceil(problem.low + problem.offsets * (_VAST if guide else _VAST_IN_RUNS))
         vast[problem.buffers :] += vast[: problem.buffers].sum()
