@@ -7,6 +7,7 @@ OTHER is a checkout of that release. Each task is timed in both, in turns, and t
 
 import argparse
 import statistics
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -60,14 +61,15 @@ def beside(other, names):
 
 
 def on_parts():
-    for family in PARTS:
-        line = feature_line(family, 10)
+    ratios = {name: [] for name in ("sensitivity", "total", "target")}
+    for family, seed in product(PARTS, range(3)):
+        line = feature_line(family, 10, seed)
         solve, base = best_time(lambda k, line=line: fr.solve(line)), fr.solve(line)
-        times = {
-            name: best_time(lambda k, name=name, pair=(line, base): TASKS[name](*pair), 2, 0)
-            for name in ("sensitivity", "total", "target")
-        }
-        print(f"{family}: {1e3 * solve:.0f} ms a solve;", ", ".join(f"{n} {t / solve:.0f}" for n, t in times.items()))
+        for name, found in ratios.items():
+            found.append(best_time(lambda k, name=name, pair=(line, base): TASKS[name](*pair), 2, 0) / solve)
+        print(f"{family} {seed}: {1e3 * solve:.0f} ms a solve;", *(f"{n} {r[-1]:.0f}" for n, r in ratios.items()))
+    for name, found in ratios.items():
+        print(f"{name}: median {statistics.median(found):.0f} solves, from {min(found):.0f} to {max(found):.0f}")
 
 
 def main():

@@ -19,7 +19,7 @@ from fluidrel.support.workers import Workers
 _STEP, _SPEED_STEP = 0.1, 0.02  # Output bends sharply with speed, so a speed also gets a small step for the worse.
 _SPEEDS = ("rate", "cycle_time")
 _BETTER_LOWER = ("mttr", "failure_rate", "cycle_time", "cv", "scrap")
-_RUNS, _SHORTEST, _LONGEST = 8.0, 0.2, 2.0  # All runs together are so many usual ones, if each is within these shares.
+_RUNS, _SHORTEST, _LONGEST = 8.0, 0.16, 2.0  # All runs together are so many usual ones, if each is within these shares.
 
 
 class PairedStudy:

@@ -143,7 +143,7 @@ def _converted(value: Any, unit: str | None, place: str) -> Any:
             return value.replace(**changes) if changes else value
         except ModelError as error:
             raise ValueError(f"{place}: {str(error).partition(': ')[2]}") from None
-    if isinstance(value, tuple):
+    if isinstance(value, tuple) and value and type(value[0]) is not str:  # Names hold no quantity.
         items = tuple(_converted(item, unit, place) for item in value)
         return items if any(new is not old for new, old in zip(items, value, strict=True)) else value
     if isinstance(value, dict):

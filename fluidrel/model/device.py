@@ -112,6 +112,11 @@ class Reliability(Part):
 
 
 @lru_cache(maxsize=4096)
+def _fixed(mean: float) -> Deterministic:
+    return Deterministic(mean=mean)
+
+
+@lru_cache(maxsize=4096)
 def _exponential(mean: float | None, rate: float | None) -> Exponential:
     if not (mean or rate):
         raise AttributeError("a part that never fails has no uptime or downtime law")
@@ -286,7 +291,7 @@ class Device(Reliability):
     def cycle_law(self) -> Law:
         """The law of the time that one part takes at the top rate, however it was given."""
         if self.cycle_time is None or isinstance(self.cycle_time, float):
-            return Deterministic(mean=float(self.cycle_time or 1 / self.top_rate))
+            return _fixed(float(self.cycle_time or 1 / self.top_rate))
         return self.cycle_time
 
     @property

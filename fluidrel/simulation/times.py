@@ -1,6 +1,7 @@
 """A line's random times as tables: a stream for every clock, and a row for every failure mode or state."""
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -69,6 +70,12 @@ def hazards(line: Line) -> Iterator[tuple[tuple[int, int], float]]:
                 yield (d, k), 1 / (law.mean * (device.top_rate if by_output else 1.0))
 
 
+@lru_cache(maxsize=4096)
+def _drawn(mean: float) -> Exponential:
+    """The law of an uptime of which some failures are skipped. It may be shorter than a model's can be."""
+    return Exponential.model_construct(mean=mean)
+
+
 class Times:
     """`machines` has those of each device, and then one for each buffer. `stops` has their failure modes.
 
@@ -132,7 +139,7 @@ class Times:
         rows = []
         for k, (up, down) in enumerate(stops):
             kept = self._kept.get((owner, k), 1.0)
-            drawn = up if kept == 1 else Exponential.model_construct(mean=up.mean * kept)
+            drawn = up if kept == 1 else _drawn(up.mean * kept)
             ups = self._add_streams(owner, count, _FIRST_ROW + 2 * k, encode(drawn), None)
             repair = self._variate(down, count, column + WORN, up.mean)
             downs = self._add_streams(owner, count, _FIRST_ROW + 2 * k + 1, encode(down), repair)
