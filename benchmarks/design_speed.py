@@ -7,6 +7,8 @@ OTHER is a checkout of that release. Each task is timed in both, in turns, and t
 
 import argparse
 import statistics
+import time
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -60,14 +62,26 @@ def beside(other, names):
         print(f"{name}: {1e3 * ours:,.1f} ms against {1e3 * theirs:,.1f} ms, {theirs / ours:.2f} times as fast")
 
 
+def mean_time(work, repeats):
+    started = time.perf_counter()
+    for _ in range(repeats):
+        work()
+    return (time.perf_counter() - started) / repeats
+
+
 def on_parts():
+    """The machine's speed drifts, so each task is set against the solves just before it and just after."""
+    for family in PARTS:  # This loads the compiled code.
+        fr.sensitivity(feature_line(family, 10))
     ratios = {name: [] for name in ("sensitivity", "total", "target")}
     for family, seed in product(PARTS, range(3)):
         line = feature_line(family, 10, seed)
-        solve, base = best_time(lambda k, line=line: fr.solve(line)), fr.solve(line)
+        base = fr.solve(line)
         for name, found in ratios.items():
-            found.append(best_time(lambda k, name=name, pair=(line, base): TASKS[name](*pair), 2, 0) / solve)
-        print(f"{family} {seed}: {1e3 * solve:.0f} ms a solve;", *(f"{n} {r[-1]:.0f}" for n, r in ratios.items()))
+            solves = [mean_time(partial(fr.solve, line), 10)]
+            taken = mean_time(partial(TASKS[name], line, base), 4 if name == "sensitivity" else 1)
+            found.append(taken / statistics.mean([*solves, mean_time(partial(fr.solve, line), 10)]))
+        print(f"{family} {seed}:", *(f"{name} {found[-1]:.0f}" for name, found in ratios.items()))
     for name, found in ratios.items():
         print(f"{name}: median {statistics.median(found):.0f} solves, from {min(found):.0f} to {max(found):.0f}")
 
