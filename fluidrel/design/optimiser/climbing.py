@@ -37,6 +37,10 @@ class _Model(NamedTuple):
     slack: Floats
     prices: Floats  # What a unit of each slack is worth: the Lagrange multipliers.
     curvature: Floats  # Minus the Hessian of the Lagrangian.
+    unlearnt: Floats  # The same, without what the last steps taught.
+
+    def promise(self, step: Floats) -> float:
+        return float(self.slope @ step - step @ self.curvature @ step / 2)
 
 
 def _slack(problem: Problem, point: Point) -> Floats:
@@ -64,6 +68,7 @@ def _model(problem: Problem, gauge: Gauge, point: Point, free: Ints, past: list[
     gross = (problem.margin + prices[1]) * np.abs(figures[OUTPUT])
     costs = np.abs(spent) + prices[0] * rows[0] + prices[2:] @ np.abs(rows[2:])
     found = np.diag(gross / 2 + costs + 1e-3 * gross.mean()) + _TIPPING * tipping.T * (gross + costs) / 2 @ tipping
+    unlearnt = found + 1e-9 * np.diag(found.diagonal())
     seen_so_far = [(each.logs, each.slope - prices @ each.rows) for each in past[-_MEMORY:]]
     for before, after in pairwise([*seen_so_far, (logs, slope - prices @ rows)]):
         step, seen = after[0] - before[0], before[1] - after[1]
@@ -71,7 +76,7 @@ def _model(problem: Problem, gauge: Gauge, point: Point, free: Ints, past: list[
         if step @ seen < 0.2 * step @ expected:
             seen = expected + (seen - expected) * 0.8 * (step @ expected) / (step @ (expected - seen))
         found += np.outer(seen, seen) / (step @ seen) - np.outer(expected, expected) / (step @ expected)
-    return _Model(logs, slope, rows, slack, prices, found + 1e-9 * np.diag(found.diagonal()))
+    return _Model(logs, slope, rows, slack, prices, found + 1e-9 * np.diag(found.diagonal()), unlearnt)
 
 
 def _step(model: _Model, slack: Floats, low: Floats, high: Floats) -> Floats:
@@ -118,21 +123,26 @@ def climb(problem: Problem, gauge: Gauge, point: Point, free: Ints) -> Point:
     """The best design near this one that differs in the `free` sizes. It may have parts of a place if the gauge can."""
     past, values, radius = list[_Model](), [problem.rank(point)], _RADIUS
     low, high = problem.logs(problem.low)[free], problem.logs(problem.high)[free]
+    is_new, may_forget = True, True
     for _ in range(_MOST_STEPS * bool(len(free)) * bool(values[0][0] < math.inf)):
-        if len(past) < len(values):
+        if is_new:
             past.append(_model(problem, gauge, point, free, past))
-        model, short = past[-1], values[-1][0]
+        model, short, is_new = past[-1], values[-1][0], False
         least = (problem.margin + model.prices[1]) * problem.resolution * len(free)
         reach = np.maximum(low - model.logs, -radius), np.minimum(high - model.logs, radius)
         step = _step(model, model.slack, *reach)
-        if not short and model.slope @ step - step @ model.curvature @ step / 2 < least / 20:
-            break
+        if not short and model.promise(step) < least / 20:
+            afresh = model._replace(curvature=model.unlearnt)  # A step across a corner teaches far too much curvature.
+            if not may_forget or afresh.promise(_step(afresh, model.slack, *reach)) < 5 * least:
+                break
+            past, may_forget = [afresh], False
+            continue
         trial = _corrected(problem, gauge, point, free, model, reach)
         if not problem.gains(trial, point):
             if (radius := np.abs(step).max() / 3) < (1e-3 if short else 1e-5) or trial is point:
                 break
             continue
-        point, radius = trial, min(2 * radius, _RADIUS)
+        point, radius, is_new = trial, min(2 * radius, _RADIUS), True
         values.append(problem.rank(point))
         if len(values) > 2:
             (was_short, was), (short, now) = values[-3], values[-1]

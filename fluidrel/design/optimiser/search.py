@@ -25,6 +25,7 @@ _RESOLUTION, _RESOLUTION_OF_RUNS = 1e-6, 5e-5  # Shares of capability.
 _SHORT = 8  # With more sizes than these the equations are rougher, and so is the resolution.
 _VAST, _VAST_IN_RUNS = 2e7, 2e3  # A size of so many offsets stands for one without a limit.
 _LADDER, _FIRST_RUNG = (0, 0.6, 2, 6, 20, 60, 200, 2000, math.inf), 2  # Capacities to start from, in offsets.
+_AS_GOOD_AS_MET = 0.002  # A start that falls short by no more than this is judged by its worth.
 _PALLET_SHARES = (1.0, 0.6, 0.35, 0.2, 0.1, 0.03, 0.0)  # Counts to start from, as shares of their loop's places.
 _MOST_SIMULATED = 30  # With more sizes to choose, a run for each costs too much, and the decomposition leads.
 _LONGER = (1.0, 2.5)  # Runs for the climb and for the last steps, beside a usual one.
@@ -102,7 +103,9 @@ class Search:
                 best, k = point, k + way
             if best is not found[0]:
                 break
-        return sorted({id(point): point for point in found}.values(), key=problem.rank)
+        ranks = {id(point): problem.rank(point) for point in found}
+        ranks = {key: (max(short, _AS_GOOD_AS_MET), loss) for key, (short, loss) in ranks.items()}
+        return sorted({id(point): point for point in found}.values(), key=lambda point: ranks[id(point)])
 
     def _with_fewer_pallets(self, problem: Problem, gauge: Gauge, sizes: Floats) -> list[Point]:
         line = resized(self._line, sizes, checked=False)
@@ -115,8 +118,12 @@ class Search:
         count, free = problem.buffers, problem.free
         starts, found = self._starts(problem, gauge, problem.high[count:]), list[Point]()
         for start in starts[:3]:
-            if not found or problem.shortfall(found[-1].figures):
-                found.append(climb(problem, gauge, start, free[free < count]))
+            found.append(climb(problem, gauge, start, free[free < count]))
+            # Two rigid links may pay only if both are opened, which no climb from there can see.
+            closed = (start.sizes == 0) & (found[0].sizes < 0.01 * problem.offsets) & (self._line.material == "flow")
+            is_trapped = len(found) == 1 and closed[free].sum() > 1
+            if not (is_trapped or problem.shortfall(found[-1].figures)):
+                break
         if (free >= count).any():
             best = min(found, key=problem.rank).sizes
             roomier = problem.fitted(3 * best + problem.offsets, gauge.whole)
