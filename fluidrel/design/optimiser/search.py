@@ -12,7 +12,7 @@ from fluidrel.design.optimiser.moves import settle
 from fluidrel.design.optimiser.problem import LEAD_TIMES, OUTPUT, Point, Problem
 from fluidrel.design.scales import least_capacities, resized, sizes_of
 from fluidrel.errors import FluidrelError, ModelError
-from fluidrel.methods.catalogue import DECOMPOSITION
+from fluidrel.methods.catalogue import DECOMPOSITION, SIMULATION
 from fluidrel.methods.choosing import SEED, Answer, has_equations, noisy_answer, smooth_answer
 from fluidrel.methods.contract import Effort, Method, Reading
 from fluidrel.model.line import Line
@@ -30,6 +30,7 @@ _PALLET_SHARES = (1.0, 0.6, 0.35, 0.2, 0.1, 0.03, 0.0)  # Counts to start from, 
 _MOST_SIMULATED = 30  # With more sizes to choose, a run for each costs too much, and the decomposition leads.
 _LONGER = (1.0, 2.5)  # Runs for the climb and for the last steps, beside a usual one.
 _CHECKS, _BIAS = 8, 1e-4  # How often an answer is aimed again; and the least error of equations that calls for it.
+_MISLED = 0.015  # Where a simulation finds the equations off by this share, the search begins again with paired runs.
 _ONLY_CHECKED = (
     f"with over {_MOST_SIMULATED} sizes to choose the decomposition led the search, and a simulation only checked it; "
     "fix some buffers for a search by simulation"
@@ -46,7 +47,7 @@ class Search:
 
     def __init__(self, line: Line, before: Answer, workers: Workers, progress: Callable[[int], None]) -> None:
         self._line, self._before, self._workers, self._progress = line, before, workers, progress
-        self.evaluations, self.warnings = 0, dict[str, None]()
+        self.evaluations, self.warnings, self._is_misled = 0, dict[str, None](), False
 
     def _count(self, more: int) -> None:
         self.evaluations += more
@@ -62,7 +63,8 @@ class Search:
         """The method without noise that is to lead the search, or None if paired runs must."""
         is_long, roomy = len(problem.free) > _MOST_SIMULATED, problem.fitted(self._rung(problem, 4), problem.whole)
         roomy[problem.buffers :] = problem.low[problem.buffers :]
-        if not (is_long or (has_equations(self._line) and has_equations(resized(self._line, roomy)))):
+        holds = has_equations(self._line) and has_equations(resized(self._line, roomy))
+        if self._is_misled or not (is_long or holds):
             return None
         try:
             guide = smooth_answer(self._line).method if self._before.method.pairing else self._before.method
@@ -119,9 +121,9 @@ class Search:
         starts, found = self._starts(problem, gauge, problem.high[count:]), list[Point]()
         for start in starts[:3]:
             found.append(climb(problem, gauge, start, free[free < count]))
-            # Two rigid links may pay only if both are opened, which no climb from there can see.
+            # A rigid link may pay only once it is opened wide, or with another, which no climb from there can see.
             closed = (start.sizes == 0) & (found[0].sizes < 0.01 * problem.offsets) & (self._line.material == "flow")
-            is_trapped = len(found) == 1 and closed[free].sum() > 1
+            is_trapped = len(found) == 1 and closed[free].any()
             if not (is_trapped or problem.shortfall(found[-1].figures)):
                 break
         if (free >= count).any():
@@ -185,6 +187,9 @@ class Search:
             gauge = self._paired(problem, point.sizes, _LONGER[1])
         point = self._finished(problem, gauge, point.sizes, not guide)
         default = Gauge(self._line, problem, self._count, {present.tobytes(): self._before.result})
+        if guide and len(problem.free) <= _MOST_SIMULATED and _is_far_off(point, default):
+            self._is_misled = True
+            return self.best(asked, start)
         found = self._checked(problem, gauge, point, default)
         found += [default.at(sizes) for sizes in (present, start) if sizes is not None and asked.allows(sizes)]
         best = min(found, key=problem.rank)
@@ -200,6 +205,12 @@ class Search:
             keeps_limit = (best.figures[LEAD_TIMES] <= problem.limit).all()
             raise _unreachable(problem, max(most.capability, keeps_limit * best.figures[OUTPUT]))
         return self.best(asked, sizes)
+
+
+def _is_far_off(point: Point, default: Gauge) -> bool:
+    """Whether the default method simulates this design, and finds its guide far off."""
+    error = abs(point.figures[OUTPUT] / (default.at(point.sizes).figures[OUTPUT] or 1.0) - 1)
+    return error > _MISLED and default.results[point.sizes.tobytes()].method == SIMULATION.name
 
 
 def _too_slow(limit: float, shortest: float) -> ModelError:
