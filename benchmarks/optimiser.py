@@ -111,7 +111,7 @@ def shortfall(seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--first", type=int, default=2000)  # Lower seeds are the tests'.
     parser.add_argument("--count", type=int, default=200)
     asked = parser.parse_args()
     seeds = range(asked.first, asked.first + asked.count)

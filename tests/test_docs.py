@@ -43,6 +43,15 @@ def refreshed(shown, printed):
     return re.sub(NUMBER, lambda _: next(numbers), shown)
 
 
+def with_blank_lines_marked(text):
+    """To doctest a blank line ends an example's output, unless it has a mark that a reader should not have to see."""
+
+    def marked(block):
+        return re.sub(r"\n\n(?!>>>|```)", "\n<BLANKLINE>\n", block[0])
+
+    return re.sub(r"```pycon\n.*?```", marked, text, flags=re.DOTALL)
+
+
 class Outputs(doctest.DocTestRunner):
     """Collects the examples whose output differs, as (first line, shown, printed)."""
 
@@ -75,7 +84,7 @@ def test_examples_print_what_the_page_shows(page, cli, tmp_path, monkeypatch):
             assert fr.solve(fr.parse(json.loads(block[2]))).availability > 0
         elif block[1] == "csv":
             assert block[2] == (MODELS / "template.csv").read_text()
-    outputs.run(doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0))
+    outputs.run(doctest.DocTestParser().get_doctest(with_blank_lines_marked(text), {}, page.name, str(page), 0))
     stale = sorted(outputs.stale, reverse=True)
     if stale and os.environ.get("FLUIDREL_REFRESH"):
         lines = text.splitlines(keepends=True)

@@ -7,9 +7,10 @@ import pytest
 from pytest import approx
 
 import fluidrel as fr
+from benchmarks.gains import some_line
 from benchmarks.lines import family_line
 from benchmarks.optimiser import shortfall
-from fluidrel.design.optimiser import search
+from fluidrel.design.optimiser import climbing, search
 from fluidrel.design.scales import resized
 from tests.cases import MODELS, case_name, cases
 from tests.strategies import series
@@ -148,6 +149,35 @@ def test_an_unreachable_target_is_refused_with_the_highest_value():
         fr.optimize(fr.load(MODELS / "five_machines.json"), target_capability=0.95)
     with pytest.raises(fr.ModelError, match=r"is 0\.8810"):
         fr.optimize(fr.load(MODELS / "ageing_buffer.json"), target_capability=0.89)
+
+
+def test_a_climb_goes_on_along_a_limit_that_it_met_far_from_the_best():
+    line = some_line(20000)
+    before = fr.solve(line)
+    assert fr.optimize(line, max_lead_time=before.lead_time).capability > 1.0005 * before.capability
+
+
+def test_room_is_found_at_a_link_that_was_rigid():
+    line = some_line(20029)
+    before = fr.solve(line)
+    found = fr.optimize(line, target_capability=0.995 * before.capability, max_lead_time=before.lead_time)
+    assert found.total_capacity < 3  # Shrinking the one buffer that it has would leave 6.
+
+
+def test_equations_that_are_far_off_do_not_lead_the_search():
+    assert shortfall(1044) == (0, True)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_step_among_many_bounds_is_the_best_of_its_model(seed):
+    rng, count = np.random.default_rng(seed), 50
+    tipping, sizes = np.tril(rng.normal(1, 0.3, (count, count))), rng.uniform(5, 50, count)
+    curvature, slope = np.eye(count) + 15 * tipping.T @ tipping, rng.uniform(0, 30, count)
+    rows, slack = np.array([sizes, -slope]), np.array([0, np.inf])
+    model = climbing._Model(np.zeros(count), slope, rows, slack, np.zeros(2), curvature, curvature)
+    step = climbing._step(model, slack, np.full(count, -0.1), np.full(count, 0.1))
+    worth = (slope - curvature @ step) / sizes  # Of one more unit. No trade between two sizes may pay.
+    assert worth[step < 0.1 - 1e-9].max() <= worth[step > -0.1 + 1e-9].min() + 1e-3
 
 
 def test_a_target_that_needs_no_buffers():
