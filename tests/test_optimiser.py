@@ -171,13 +171,13 @@ def test_equations_that_are_far_off_do_not_lead_the_search():
 @pytest.mark.parametrize("seed", range(5))
 def test_a_step_among_many_bounds_is_the_best_of_its_model(seed):
     rng, count = np.random.default_rng(seed), 50
-    tipping, sizes = np.tril(rng.normal(1, 0.3, (count, count))), rng.uniform(5, 50, count)
-    curvature, slope = np.eye(count) + 15 * tipping.T @ tipping, rng.uniform(0, 30, count)
+    tipping, sizes = rng.normal(size=(20, count)), rng.uniform(5, 50, count)
+    curvature, slope = np.eye(count) + 150 * tipping.T @ tipping, rng.uniform(0, 3, count)
     rows, slack = np.array([sizes, -slope]), np.array([0, np.inf])
     model = climbing._Model(np.zeros(count), slope, rows, slack, np.zeros(2), curvature, curvature)
-    step = climbing._step(model, slack, np.full(count, -0.1), np.full(count, 0.1))
+    step = climbing._step(model, slack, np.full(count, -0.7), np.full(count, 0.7))
     worth = (slope - curvature @ step) / sizes  # Of one more unit. No trade between two sizes may pay.
-    assert worth[step < 0.1 - 1e-9].max() <= worth[step > -0.1 + 1e-9].min() + 1e-3
+    assert worth[step < 0.7 - 1e-9].max() <= worth[step > -0.7 + 1e-9].min() + 1e-3
 
 
 def test_a_target_that_needs_no_buffers():
