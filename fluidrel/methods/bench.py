@@ -127,5 +127,6 @@ class Bench:
         if isinstance(model, Line) and (not result or (insist and not self._steady)):
             before, after = Reading.of(self._paired_base), self._run(model, jobs)
         new = Reading.of(after, self.figure)._replace(value=self.value(model, after))
-        apart = distance(self.base, model) if apart is None else apart
+        if apart is None:  # It only scales the bound, and two exact figures have none.
+            apart = distance(self.base, model) if before.uncertainty or new.uncertainty else 0.0
         return Trial(result or after, gain_between(before, new, apart))
