@@ -52,7 +52,8 @@ def task_time(name):
     for line in (plain_series(2, 0), plain_series(4, 0)) * 3:
         task(line, fr.solve(line))
     solved = [(line, fr.solve(line)) for line in lines]
-    return statistics.geometric_mean(best_time(lambda k, pair=pair: task(*pair), 1, 0) for pair in solved)
+    repeats = 5 if name in ("what_if", "sweep", "sensitivity") else 1  # These can take as little as a millisecond.
+    return statistics.geometric_mean(best_time(lambda k, pair=pair: task(*pair), repeats, 0) for pair in solved)
 
 
 def beside(other, names):
