@@ -170,6 +170,29 @@ def test_a_rigid_line_makes_what_its_closed_form_says(devices):
     assert solve(joined(devices, 0)).capability == approx(1 / cycle, rel=1e-3)
 
 
+BRIEF_AND_ENDLESS = [
+    [(1, 0.44, 3.7e5), (1, 6, 1.4e4), (1, 25, 148), (1, 0.031, 3.1e-8), (1, 22, 5.8e6), (1, 0.01, 1e-8)],
+    [(1.5, 4870, 8370), (0.5, 1e4, 2.3e6), (1.2, 838, 1e-3), (0.53, 1310, 2.4e5), (0.55, 3.65, 4e-6), (0.5, 1e4, 0.15)],
+]
+
+
+def rigid_output(specs):
+    return 1 / (1 / min(rate for rate, _, _ in specs) + sum(mttr / mtbf / rate for rate, mtbf, mttr in specs))
+
+
+@pytest.mark.parametrize("specs", BRIEF_AND_ENDLESS)
+@pytest.mark.parametrize("briefer", [1, 1e-2, 1e-4])
+def test_a_rigid_line_covers_no_part_of_its_briefest_stops(specs, briefer):
+    specs = [(rate, mtbf, mttr * (briefer if mttr < 1e-2 else 1)) for rate, mtbf, mttr in specs]
+    assert solve(series(*specs, capacity=0)).capability == approx(rigid_output(specs), rel=2e-4)
+
+
+def test_buffers_that_disagree_about_a_flow_make_the_answer_unsure():
+    specs = BRIEF_AND_ENDLESS[1]  # Buffers that cover only its briefest stops gain next to nothing.
+    result = solve(series(*specs, capacity=1e-6))
+    assert abs(result.capability / rigid_output(specs) - 1) < 1.2 * result.uncertainty
+
+
 @given(st.booleans().flatmap(extreme_devices))
 def test_with_vast_buffers_a_line_makes_what_its_slowest_device_does(devices):
     slowest = min(d.rate / (1 + d.downtime_law.mean / d.mtbf) for d in devices)

@@ -93,12 +93,11 @@ class Solved:
         They are NaN where there is no derivative: if the variant needs other states, or if it changes a speed in a
         line where two speeds tie, which is a corner. Nor is there one where crews or pallets run short.
         """
-        outline, scales = self.outline, self.outline.scales
+        outline, (*scales, least) = self.outline, self.outline.scales
         found = np.full((1 + len(self.levels), len(variants)), np.nan)
         # Every part has a share in the line's scales. Those are changed once, and added by the chain rule.
-        rescaled = [
-            outline.varied(outline.inventory, Scales(*row)) for row in scales * (1 + STEP * np.eye(len(scales)))
-        ]
+        rows = scales * (1 + STEP * np.eye(len(scales)))
+        rescaled = [outline.varied(outline.inventory, Scales._make([*row, least])) for row in rows]
         if not self.point.smooth or is_shared(self.line) or any(network is None for network in rescaled):
             return found[0], found[1:]
         linear, tied = Linearisation(outline, self.point, fineness), self._tied.any()
@@ -108,14 +107,14 @@ class Solved:
         for v, variant in enumerate(variants):
             progress(v / len(variants) / 2)
             inventory = amend(outline.inventory, self.line, *variant)
-            network = outline.varied(inventory, scales)
+            network = outline.varied(inventory, outline.scales)
             if network is not None and not (tied and (network.top != outline.network.top).any()):
                 linear.add(network, _NOISE)
                 served.append(v)
                 shares.append(
                     [
                         (new / old - 1) / STEP if old else 0.0
-                        for new, old in zip(inventory.scales(), scales, strict=True)
+                        for new, old in zip(inventory.scales()[:-1], scales, strict=True)
                     ]
                 )
         if served:

@@ -46,7 +46,8 @@ def line_result(settled: Settled) -> LineResult:
         method="decomposition",
         exact=False,
         availability=availability,
-        uncertainty=max(uncertainty(signs), miscounted(outline, shares)),
+        # Of two buffers that disagree about a flow, one is wrong by at least half the gap.
+        uncertainty=max(uncertainty(signs), miscounted(outline, shares), float(shares.gaps.max()) / 2),
         warnings=range_warning(beyond) + cautions(line, point, availability, shares.idle),
         diagnostics=FrozenDict(
             iterations=point.sweeps, residual=point.residual, flow_mismatch=float(shares.gaps.max())

@@ -9,22 +9,24 @@ import numpy as np
 from fluidrel.decomposition.network.stops import Stop
 from fluidrel.support.arrays import Floats
 
-# Of a run. It is added to the time that every buffer lasts, so that 0 needs no case of its own. In a rigid line that
-# adds about this share to the output for each device.
-_LEAST_COVER = 1e-6
+# A least cover is added to the time that every buffer lasts, so that 0 needs no case of its own. It is at most these
+# shares of a run and of the briefest stop. In a rigid line it adds about the first to the output for each device. If it
+# covered a part of any stop, that line would no longer be solved exactly.
+_OF_A_RUN, _OF_A_STOP = 1e-6, 1e-3
 
 
 class Scales(NamedTuple):
-    """Three times, in the model's unit, and a share."""
+    """Three times, in the model's unit, and two shares."""
 
     stop: float  # The length of a stop: a geometric mean, weighted by what each kind costs.
     run: float  # The time that a device works between two stops.
     cover: float  # The time that a full buffer lasts, among those buffers that matter.
     loss: float  # The share of its time that a device loses by itself; 0 if nothing ever fails.
+    least: float = _OF_A_RUN  # The least cover, as a share of a run. It changes no figure enough to have a derivative.
 
     def lasting(self, covers: Floats) -> Floats:
         """The times that buffers are taken to last, given capacity over flow."""
-        return covers + _LEAST_COVER * self.run
+        return covers + self.least * self.run
 
 
 def typical_cover(covers: Floats, length: float, weights: Floats | float = 1.0) -> float:
@@ -42,5 +44,6 @@ def find_scales(stops: Sequence[Sequence[Stop]], covers: Floats, flows: Floats) 
     own = np.array([sum(stop.odds for stop in some) for some in stops])
     costs, losses = odds / (1 + odds), own / (1 + own)
     stop, run = math.exp(costs @ np.log(lengths) / costs.sum()), len(stops) / float((odds / lengths).sum())
-    scales = Scales(stop, run, 0.0, float(losses @ losses / losses.sum()))
+    least = min(_OF_A_RUN, _OF_A_STOP * float(lengths.min()) / run)
+    scales = Scales(stop, run, 0.0, float(losses @ losses / losses.sum()), least)
     return scales._replace(cover=typical_cover(scales.lasting(covers), stop))
