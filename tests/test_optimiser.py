@@ -84,6 +84,18 @@ def test_a_buffer_that_gains_nothing_gets_no_room():
     assert found.capacities["B2"] < 1
 
 
+def test_the_roughness_of_the_decomposition_is_seldom_taken_for_a_gain():
+    kept = []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        slow = rng.uniform((0.9, 50, 4), (1.2, 200, 20), (rng.integers(2, 5), 3)).tolist()
+        line = series(*slow, (5, 100, 10 ** rng.uniform(-11, -5)), capacity=10 ** rng.uniform(1, 6))
+        *useful, idle = line.buffers
+        found = fr.optimize(line, 1e9, bounds={buffer.name: (0, rng.uniform(10, 80)) for buffer in useful})
+        kept.append(found.capacities[idle.name] >= 1)
+    assert sum(kept) <= 3  # A jump of over 0.01% looks like a gain, and about one such line in a hundred has one.
+
+
 def test_a_long_line_of_parts_is_led_by_the_decomposition_and_checked_by_simulation(monkeypatch):
     monkeypatch.setattr(search, "_MOST_SIMULATED", 4)
     devices = [fr.Device(name=f"M{k}", cycle_time=fr.Exponential(mean=1)) for k in range(7)]

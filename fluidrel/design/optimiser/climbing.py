@@ -26,6 +26,7 @@ _TIPPING = 15  # A buffer whose mean level moves by d loses 12 d² of its worth 
 _WEIGHTS = (1e4, 3e2, 3e3)  # How firmly a step keeps to the total, the target and the limit, if it cannot keep all.
 _GIVE = 1e-3  # A step that passes a constraint by less than this does so only because those weights are finite.
 _NEAR = 0.1  # A constraint has a price if a step of this size could reach it.
+_DIP = 1e-4  # A change of capability by less than this share may come from the method's own roughness.
 
 
 class _Model(NamedTuple):
@@ -152,16 +153,21 @@ def climb(problem: Problem, gauge: Gauge, point: Point, free: Ints) -> Point:
 
 
 def _trimmed(problem: Problem, gauge: Gauge, point: Point, free: Ints, model: _Model) -> Point:
-    """The design without the room that gains nothing. The climb leaves it, since it loses next to nothing either."""
-    idle = free[np.abs(model.rows[1]) < problem.resolution / 3]
+    """The design without the room that gains nothing. The climb leaves it, since it loses next to nothing either.
+
+    Sizes shrink by thirds, and go on through a slight loss, which may be only a dip in the method's own error.
+    """
+    dip = _DIP * point.figures[OUTPUT]
+    idle = free[np.abs(model.rows[1]) < dip]
     groups = [idle] if len(idle) and not problem.shortfall(point.figures) else []
     for group in groups:  # The list grows: a group that cannot shrink as a whole is halved.
-        while len(group := group[point.sizes[group] > problem.low[group]]):
-            sizes = point.sizes.copy()
+        trial = point
+        while len(group := group[trial.sizes[group] > problem.low[group]]):
+            last, sizes = trial, trial.sizes.copy()
             sizes[group] = np.where(sizes < problem.offsets / 4, 0.0, sizes / 3)[group]
             trial = gauge.at(problem.fitted(np.where(gauge.whole, np.floor(sizes), sizes), gauge.whole))
-            if not problem.gains(trial, point):
+            if trial is last or not problem.gains(trial, point, -problem.margin * dip):
                 groups += np.array_split(group, 2) if len(group) > 1 and len(groups) < 16 else []
                 break
-            point = trial
+            point = trial if problem.gains(trial, point) else point
     return point
