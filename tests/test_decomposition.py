@@ -164,10 +164,13 @@ def joined(devices, capacity):
     return fr.Line.series(*[part for device in devices for part in (fr.Buffer(capacity=capacity), device)][1:])
 
 
+def rigid_output(devices):
+    return 1 / (1 / min(d.rate for d in devices) + sum(d.downtime_law.mean / d.mtbf / d.rate for d in devices))
+
+
 @given(st.booleans().flatmap(extreme_devices))
 def test_a_rigid_line_makes_what_its_closed_form_says(devices):
-    cycle = 1 / min(d.rate for d in devices) + sum(d.downtime_law.mean / d.mtbf / d.rate for d in devices)
-    assert solve(joined(devices, 0)).capability == approx(1 / cycle, rel=1e-3)
+    assert solve(joined(devices, 0)).capability == approx(rigid_output(devices), rel=1e-3)
 
 
 BRIEF_AND_ENDLESS = [
@@ -176,21 +179,18 @@ BRIEF_AND_ENDLESS = [
 ]
 
 
-def rigid_output(specs):
-    return 1 / (1 / min(rate for rate, _, _ in specs) + sum(mttr / mtbf / rate for rate, mtbf, mttr in specs))
-
-
 @pytest.mark.parametrize("specs", BRIEF_AND_ENDLESS)
 @pytest.mark.parametrize("briefer", [1, 1e-2, 1e-4])
 def test_a_rigid_line_covers_no_part_of_its_briefest_stops(specs, briefer):
     specs = [(rate, mtbf, mttr * (briefer if mttr < 1e-2 else 1)) for rate, mtbf, mttr in specs]
-    assert solve(series(*specs, capacity=0)).capability == approx(rigid_output(specs), rel=2e-4)
+    line = series(*specs, capacity=0)
+    assert solve(line).capability == approx(rigid_output(line.devices), rel=2e-4)
 
 
 def test_buffers_that_disagree_about_a_flow_make_the_answer_unsure():
-    specs = BRIEF_AND_ENDLESS[1]  # Buffers that cover only its briefest stops gain next to nothing.
-    result = solve(series(*specs, capacity=1e-6))
-    assert abs(result.capability / rigid_output(specs) - 1) < 1.2 * result.uncertainty
+    line = series(*BRIEF_AND_ENDLESS[1], capacity=1e-6)  # These cover only its briefest stops, so gain next to nothing.
+    result = solve(line)
+    assert abs(result.capability / rigid_output(line.devices) - 1) < 1.2 * result.uncertainty
 
 
 @given(st.booleans().flatmap(extreme_devices))

@@ -42,15 +42,13 @@ def line_result(settled: Settled) -> LineResult:
     masses = point.messages[..., MASS].sum(axis=(1, 2))
     stopping = masses[:, STOPPED] / masses.sum(axis=1)
     availability = line_availability(layout, shares.idle, stopping, point.figures[:, DOWN])
+    gap = float(shares.gaps.max())  # Of two buffers that disagree about a flow, one is wrong by at least half of it.
     return LineResult(
         method="decomposition",
         exact=False,
         availability=availability,
-        # Of two buffers that disagree about a flow, one is wrong by at least half the gap.
-        uncertainty=max(uncertainty(signs), miscounted(outline, shares), float(shares.gaps.max()) / 2),
+        uncertainty=max(uncertainty(signs), miscounted(outline, shares), gap / 2),
         warnings=range_warning(beyond) + cautions(line, point, availability, shares.idle),
-        diagnostics=FrozenDict(
-            iterations=point.sweeps, residual=point.residual, flow_mismatch=float(shares.gaps.max())
-        ),
+        diagnostics=FrozenDict(iterations=point.sweeps, residual=point.residual, flow_mismatch=gap),
         **line_figures(line, devices.tolist(), buffers, crews, inside),
     )
