@@ -37,9 +37,13 @@ from .model.distributions import Exponential as Exponential
 from .model.distributions import Gamma as Gamma
 from .model.distributions import Hyperexponential as Hyperexponential
 from .model.distributions import Lognormal as Lognormal
+from .model.distributions import Normal as Normal
 from .model.distributions import PhaseType as PhaseType
+from .model.distributions import Triangular as Triangular
 from .model.distributions import Uniform as Uniform
 from .model.distributions import Weibull as Weibull
+from .model.ends import Arrivals as Arrivals
+from .model.ends import Demand as Demand
 from .model.fluid import FluidQueue as FluidQueue
 from .model.fluid import Regime as Regime
 from .model.kinds import parse as parse
@@ -47,6 +51,9 @@ from .model.kinds import schema as schema
 from .model.line import Line as Line
 from .model.resources import Crew as Crew
 from .model.resources import Pallets as Pallets
+from .model.rules import Control as Control
+from .model.rules import Rework as Rework
+from .model.schedules import Schedule as Schedule
 from .model.systems import BunkerLine as BunkerLine
 from .model.systems import Standby as Standby
 from .model.systems import Storage as Storage

@@ -76,14 +76,14 @@ def _time_reserve(model: TimeReserve, down: bool) -> Transforms:
     if not model.device.fails:
         return lambda s: (1 / s, 1 / s, model.rate / s)
     uptime, repair = model.device.uptime_distribution, model.device.downtime_distribution
-    first, second = Grid.of(uptime), Grid.of(model.reserve, repair)
+    first, second = Grid.of(uptime), Grid.of(model.reserve_distribution, repair)
     working = survival(uptime, first.times)
-    both = survival(model.reserve, second.times), survival(repair, second.times)
+    both = survival(model.reserve_distribution, second.times), survival(repair, second.times)
 
     def transforms(s: Complexes) -> tuple[Complexes, Complexes, Complexes]:
         lasts, repairing = first.transform(working, s), second.transform(both[1], s)
         fails, covered = 1 - s * lasts, second.transform(both[0] * both[1], s)
-        stops = ends_first(model.reserve, repair, second, both, s)
+        stops = ends_first(model.reserve_distribution, repair, second, both, s)
         up = (lasts + fails * covered) / (s * (lasts + fails * repairing))
         unstopped = (lasts + fails * covered) / (s * lasts + fails * (s * covered + stops))
         if down:
@@ -130,8 +130,8 @@ def renewal_in_time(model: Standby | TimeReserve, times: Floats, start: Start, w
         at_once, steady_state = float(start.state != "both_failed"), solve_standby(model)
         availability, gain = steady_state.availability, steady_state.profit_rate
     else:
-        transforms, given = _time_reserve(model, bool(start.down)), [*given, model.reserve]
-        at_once = float(survival(model.reserve, np.array([1e-300]))[0]) if start.down else 1.0
+        transforms, given = _time_reserve(model, bool(start.down)), [*given, model.reserve_distribution]
+        at_once = float(survival(model.reserve_distribution, np.array([1e-300]))[0]) if start.down else 1.0
         availability = solve_time_reserve(model).availability
         gain = model.rate * availability
     with np.errstate(divide="ignore", invalid="ignore"):  # Without a discount, only the mean time to a stop is finite.

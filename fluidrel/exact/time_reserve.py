@@ -31,7 +31,7 @@ def solve_time_reserve(model: TimeReserve) -> TimeReserveResult:
     availability = 1.0
     if model.device.fails:
         up, repair = model.device.uptime_distribution.mean, model.device.downtime_distribution
-        availability = min((up + mean_of_shorter(model.reserve, repair)) / (up + repair.mean), 1.0)
+        availability = min((up + mean_of_shorter(model.reserve_distribution, repair)) / (up + repair.mean), 1.0)
     return TimeReserveResult(
         method="exact",
         exact=True,

@@ -74,12 +74,13 @@ def count_states(device: Device, tolerance: float) -> int:
 def count_mode_states(modes: Sequence[Reliability], tolerance: float) -> int:
     """The number of states in the `failure_chain` of these modes, found without building it."""
 
-    def count(distribution: Distribution | None) -> int:
-        if distribution is None:
-            return 1
+    def count(distribution: Distribution) -> int:
         return own_phase_count(distribution) or len(phases(distribution, tolerance).initial)
 
-    ups, downs = [count(mode.uptime) for mode in modes], [count(mode.downtime) for mode in modes]
+    ups, downs = (
+        [count(mode.uptime_distribution) for mode in modes],
+        [count(mode.downtime_distribution) for mode in modes],
+    )
     working = math.prod(ups)
     return working + sum(working // up * down for up, down in zip(ups, downs, strict=True))
 

@@ -42,6 +42,10 @@ def _ended(distribution: Distribution, rates: Floats) -> Floats:
             width = rates * (distribution.high - distribution.low) / distribution.mean
             later = np.where(width < 1e-3, width / 2 - width**2 / 6 + width**3 / 24, 1 + np.expm1(-width) / width)
             return -np.expm1(-low) + np.exp(-low) * later
+        case distributions.Triangular() | distributions.PositiveNormal():
+            from fluidrel.markov.transforms import discounted_time
+
+            return np.array([rate * discounted_time(distribution, rate) for rate in rates / distribution.mean])
         case distributions.Hyperexponential():
             scaled = np.outer(rates, distribution.means) / distribution.mean
             return scaled / (1 + scaled) @ distribution.weights / math.fsum(distribution.weights)

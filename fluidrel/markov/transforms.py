@@ -34,6 +34,12 @@ def survival(distribution: Distribution, times: Floats) -> Floats:
             return special.ndtr((distribution.mu - np.log(times)) / distribution.sigma)
         case distributions.Uniform():
             return np.clip((distribution.high - times) / (distribution.high - distribution.low), 0.0, 1.0)
+        case distributions.Triangular(low=low, mode=mode, high=high):
+            rising = (np.clip(times, low, mode) - low) ** 2 / ((mode - low) or 1.0)
+            falling = (high - np.clip(times, mode, high)) ** 2 / ((high - mode) or 1.0)
+            return np.where(times < mode, 1 - rising / (high - low), falling / (high - low))
+        case distributions.PositiveNormal():
+            return special.ndtr((distribution.centre - times) / distribution.sd) / distribution.kept
         case distributions.Hyperexponential():
             branches = (
                 weight * np.exp(-times / mean)
@@ -55,10 +61,8 @@ def panels(*given: Distribution) -> tuple[Floats, Floats]:
     for distribution in given:
         deviation = np.sqrt(max(distribution.moments()[1] - 1, 0.0))
         breaks += [distribution.mean * _PANELS, distribution.mean * (1 + deviation * np.arange(-40, 20, 0.5))]
-        if isinstance(distribution, distributions.Uniform):
-            breaks.append(np.array([distribution.low, distribution.high]))
-        else:
-            breaks.append(np.array(getattr(distribution, "samples", ())))
+        corners = [getattr(distribution, key) for key in ("low", "mode", "high") if hasattr(distribution, key)]
+        breaks.append(np.array(getattr(distribution, "samples", corners)))
     edges = np.unique(np.maximum(np.concatenate(breaks), 0))
     half = np.diff(edges)[:, None] / 2
     return edges[:-1, None] + half * (1 + _NODES), half * _WEIGHTS

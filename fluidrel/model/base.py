@@ -16,7 +16,8 @@ FORMAT = 3
 
 _FIRST_FORMAT = {
     **dict.fromkeys(("cycle_time", "availability", "count", "scrap", "material", "crews", "pallets", "low"), 2),
-    "observations": 3,
+    **dict.fromkeys(("observations", "arrivals", "demand", "travel_time", "schedules", "rework", "controls"), 3),
+    **dict.fromkeys(("mode", "sd"), 3),  # Of the triangular and the normal distribution.
 }
 """The format that brought in each key that format 1 does not have."""
 

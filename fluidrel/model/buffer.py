@@ -1,15 +1,17 @@
-"""Buffers: storage between devices, which may itself fail."""
+"""Buffers: storage between devices or at an end of the line, which may be a conveyor and may itself fail."""
 
+import math
 from collections.abc import Mapping
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
 from fluidrel.errors import FieldError, suggest
 from fluidrel.model.device import Device, at_most_one, key_fault, refuse_duplicates
-from fluidrel.model.inputs import Converted, Many, WithUnit, default
+from fluidrel.model.ends import Arrivals, Demand, End
+from fluidrel.model.inputs import Converted, Many, Nested, WithUnit, default
 from fluidrel.model.part import Frozen, Name, Part
-from fluidrel.model.quantities import Duration, NonNegative, NonNegativeRate, Positive, Rate
+from fluidrel.model.quantities import Capacity, Duration, NonNegativeDuration, NonNegativeRate, Positive, Rate
 
 
 class Buffer(Part):
@@ -17,8 +19,11 @@ class Buffer(Part):
 
     Args:
         name: A name that no other part of the line has.
-        capacity: The most that it holds; 0 couples its devices rigidly.
+        capacity: The most that it holds, or "unbounded"; 0 couples its devices rigidly.
         upstream, downstream: The names of the devices that fill it, and that empty it.
+        arrivals, demand: In place of `upstream`, what comes to it from outside; in place of `downstream`, what
+            customers take.
+        travel_time: Makes it an accumulating conveyor, from which nothing leaves sooner than this after it entered.
         ratios: By device, the material that one unit of its flow puts in or takes out. The default is 1.
         failure_rate, mtbf: At most one of these, if the buffer can fail while material moves.
         failure_rate_per_capacity: This, times the capacity, is added to the failure rate.
@@ -31,7 +36,7 @@ class Buffer(Part):
     """
 
     name: Name | None = None
-    capacity: NonNegative
+    capacity: Converted[Capacity, float | Literal["unbounded"]]
     upstream: Many[Name] = default(())
     downstream: Many[Name] = default(())
     ratios: Converted[Annotated[dict[Name, Positive], Frozen] | None, Mapping[str, float] | None] = default(None)
@@ -40,6 +45,9 @@ class Buffer(Part):
     failure_rate_per_capacity: WithUnit[NonNegativeRate | None] = default(None)
     repair_rate: WithUnit[Rate | None] = default(None)
     mttr: WithUnit[Duration | None] = default(None)
+    travel_time: WithUnit[NonNegativeDuration | None] = default(None)
+    arrivals: Nested[Arrivals | None] = default(None)
+    demand: Nested[Demand | None] = default(None)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -60,11 +68,41 @@ class Buffer(Part):
                 raise FieldError(cause, suggest(name, attached), code="unknown_name", path=("ratios", name), place="")
         return self
 
+    @model_validator(mode="after")
+    def _passes_material(self) -> Self:
+        for end, side, remedy in (
+            ("arrivals", "upstream", "for a merge, give the arrivals a buffer and a device of their own"),
+            ("demand", "downstream", "for a split, give the demand a device and a buffer of its own"),
+        ):
+            if getattr(self, end) and getattr(self, side):
+                cause = f"{end} cannot stand beside {side} devices"
+                raise key_fault([end, side], cause, f"keep one; {remedy}", code="conflict")
+        if self.arrivals and self.demand:
+            cause = "arrivals and demand at one buffer leave no place for a device"
+            raise key_fault(["demand", "arrivals"], cause, "give each a buffer of its own", code="conflict")
+        if self.travel_time and not self.capacity:
+            cause, remedy = "a conveyor with capacity 0 can carry nothing", "give the most that it holds, moving or not"
+            raise key_fault(["capacity", "travel_time"], cause, remedy, code="never_produces")
+        if self.failure_rate_per_capacity and self.capacity == math.inf:
+            cause, remedy = "an unbounded buffer would fail at once by failure_rate_per_capacity", "give an mtbf"
+            raise key_fault(["failure_rate_per_capacity", "capacity"], cause, remedy, code="conflict")
+        return self
+
+    @property
+    def end(self) -> End | None:
+        """Its arrivals or its demand, if it is at an open end of the line."""
+        return self.arrivals or self.demand
+
+    @property
+    def has_backlog(self) -> bool:
+        """Whether it has customers who wait."""
+        return self.demand is not None and self.demand.backlog
+
     @property
     def total_failure_rate(self) -> float:
         """The rate of failure while material moves, with the part that grows with capacity."""
         base = 1 / self.mtbf if self.mtbf else self.failure_rate or 0.0
-        return base + (self.failure_rate_per_capacity or 0.0) * self.capacity
+        return base + self.failure_rate_per_capacity * self.capacity if self.failure_rate_per_capacity else float(base)
 
     @property
     def total_repair_rate(self) -> float:
@@ -76,5 +114,6 @@ class Buffer(Part):
         return self.ratios.get(device, 1.0) if self.ratios else 1.0
 
     def net_ratio(self, device: Device) -> float:
-        """The device's `ratio`, less the share that it scraps before the material reaches this buffer."""
-        return self.ratio(device.name) * (1 - device.scrap if device.scrap and device.name in self.upstream else 1.0)
+        """The device's `ratio`, less the share that it scraps or sends back before the material reaches this buffer."""
+        loses = (device.scrap or device.rework) and device.name in self.upstream
+        return self.ratio(device.name) * (device.passed_share if loses else 1.0)

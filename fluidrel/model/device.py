@@ -8,16 +8,28 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import model_validator
 
 from fluidrel.errors import FieldError, KeyPath, brief, dotted, listing, suggest
-from fluidrel.model.distributions import Deterministic, Distribution, DurationOrDistribution, Exponential
+from fluidrel.model.distributions import (
+    Declared,
+    Deterministic,
+    Distribution,
+    DurationOrDistribution,
+    Exponential,
+    as_drawn,
+    is_random,
+)
 from fluidrel.model.inputs import Converted, ManyNested, Nested, WithUnit, default
 from fluidrel.model.part import Frozen, Name, Part
 from fluidrel.model.quantities import Count, Duration, NonNegativeRate, Rate, ShareAboveZero, ShareBelowOne
+from fluidrel.model.rules import Control, Rework
 
 R = TypeVar("R", bound="Reliability")
 Wear = Literal["operation", "running", "time"]
 SPEED_KEYS = ("rate", "cycle_time")
 FAILURE_KEYS = ("failure_rate", "mtbf", "uptime")
 REPAIR_KEYS = ("repair_rate", "mttr", "downtime")
+
+OptionalTime = Converted[DurationOrDistribution | None, Declared | Mapping[str, Any] | float | str | None]
+"""A duration or a distribution, which may be left out."""
 
 
 def given(part: Part, keys: Iterable[str]) -> list[str]:
@@ -51,7 +63,8 @@ def refuse_duplicates(what: str, names: Sequence[Any], path_of: Callable[[int], 
         raise FieldError(cause, "use each once", code="duplicate", path=path_of(again), place=place, related=related)
 
 
-def _refuse_zero_mean(key: str, time: object) -> None:
+def refuse_zero_mean(key: str, time: object) -> None:
+    """Raise if the time of this key is always 0."""
     if isinstance(time, Deterministic) and not time.mean:
         raise FieldError(f"{key} has mean 0", "give a mean above 0", code="zero", path=(key, "mean"), place="")
 
@@ -75,10 +88,10 @@ class Reliability(Part):
 
     failure_rate: WithUnit[NonNegativeRate | None] = default(None)
     mtbf: WithUnit[Duration | None] = default(None)
-    uptime: Nested[Distribution | None] = default(None)
+    uptime: Nested[Declared | None] = default(None)
     repair_rate: WithUnit[Rate | None] = default(None)
     mttr: WithUnit[Duration | None] = default(None)
-    downtime: Nested[Distribution | None] = default(None)
+    downtime: Nested[Declared | None] = default(None)
     availability: ShareAboveZero | None = None
     observations: Count | None = None
 
@@ -93,8 +106,8 @@ class Reliability(Part):
         elif repair and not failure:
             cause = f"{repair} {brief(getattr(self, repair))} has no failure"
             raise key_fault([repair], cause, f"add one of {', '.join(FAILURE_KEYS)}, or remove it", code="missing")
-        _refuse_zero_mean("uptime", self.uptime)
-        _refuse_zero_mean("downtime", self.downtime)
+        refuse_zero_mean("uptime", self.uptime)
+        refuse_zero_mean("downtime", self.downtime)
         return self
 
     def _check_availability(self, share: float, failure: str | None, repair: str | None) -> None:
@@ -124,14 +137,14 @@ class Reliability(Part):
         """The distribution of operating time to failure, however it was given. Defined only if `fails`."""
         if (share := self.availability or 1) < 1 and not given(self, FAILURE_KEYS):
             return _exponential(self.downtime_distribution.mean * share / (1 - share), None)
-        return self.uptime or _exponential(self.mtbf, self.failure_rate)
+        return as_drawn(self.uptime) if self.uptime else _exponential(self.mtbf, self.failure_rate)
 
     @property
     def downtime_distribution(self) -> Distribution:
         """The distribution of repair time, however it was given. Defined only if `fails`."""
         if (share := self.availability or 1) < 1 and not given(self, REPAIR_KEYS):
             return _exponential(self.uptime_distribution.mean * (1 - share) / share, None)
-        return self.downtime or _exponential(self.mttr, self.repair_rate)
+        return as_drawn(self.downtime) if self.downtime else _exponential(self.mttr, self.repair_rate)
 
     @property
     def uptime_law(self) -> Distribution:
@@ -142,11 +155,6 @@ class Reliability(Part):
     def downtime_law(self) -> Distribution:
         """Another name for `downtime_distribution`."""
         return self.downtime_distribution
-
-
-@lru_cache(maxsize=4096)
-def _deterministic(mean: float) -> Deterministic:
-    return Deterministic(mean=mean)
 
 
 @lru_cache(maxsize=4096)
@@ -237,7 +245,9 @@ class Device(Reliability):
         wear: How it ages towards failure: in proportion to its flow ("operation"), in full while any material moves
             ("running"), or always ("time").
         count: How many such machines work in parallel. All other keys describe one of them.
-        scrap: The share of its output that is thrown away there.
+        scrap: The share of its output that is thrown away there. Parts that it sends back are not yet output.
+        rework: Which share of its parts it sends back, and to where. It makes the line one of parts.
+        controls: In a flow, the buffer levels at which it slows down or stops. The least speed holds.
 
     Example:
         >>> import fluidrel as fr
@@ -249,9 +259,7 @@ class Device(Reliability):
 
     name: Name
     rate: WithUnit[Rate | None] = default(None)
-    cycle_time: Converted[DurationOrDistribution | None, Distribution | Mapping[str, Any] | float | str | None] = (
-        default(None)
-    )
+    cycle_time: OptionalTime = default(None)
     count: Count = 1
     scrap: ShareBelowOne = 0.0
     wear: Wear = "operation"
@@ -260,6 +268,8 @@ class Device(Reliability):
         default(None)
     )
     transitions: ManyNested[Transition] = default(())
+    rework: Nested[Rework | None] = default(None)
+    controls: ManyNested[Control] = default(())
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -288,7 +298,7 @@ class Device(Reliability):
         elif own and self.failure_modes:
             cause = f"{', '.join(own)} cannot stand beside failure_modes"
             raise key_fault([*own, "failure_modes"], cause, "make them one more mode", code="conflict")
-        _refuse_zero_mean("cycle_time", self.cycle_time)
+        refuse_zero_mean("cycle_time", self.cycle_time)
         names = [mode.name for mode in self.failure_modes]
         refuse_duplicates("failure mode name", names, lambda k: ("failure_modes", k, "name"))
         if self.observations and self.observations < (counted := counted_stops(self.failure_modes)):
@@ -336,14 +346,12 @@ class Device(Reliability):
         """The highest rate of one machine in any state, or one over its mean cycle time."""
         if isinstance(self.cycle_time, float):
             return 1 / self.cycle_time
-        return 1 / self.cycle_time.mean if self.cycle_time else self.rate or max((self.states or {}).values())
+        return 1 / as_drawn(self.cycle_time).mean if self.cycle_time else self.rate or max((self.states or {}).values())
 
     @property
     def cycle_distribution(self) -> Distribution:
         """The distribution of the time that one part takes at the top rate, however it was given."""
-        if self.cycle_time is None or isinstance(self.cycle_time, float):
-            return _deterministic(float(self.cycle_time or 1 / self.top_rate))
-        return self.cycle_time
+        return as_drawn(self.cycle_time or 1 / self.top_rate)
 
     @property
     def cycle_law(self) -> Distribution:
@@ -353,7 +361,17 @@ class Device(Reliability):
     @property
     def has_random_cycle(self) -> bool:
         """Whether the cycle time is random, so that parts take different times."""
-        return not isinstance(self.cycle_time, float | Deterministic | None)
+        return is_random(self.cycle_time)
+
+    @property
+    def rework_share(self) -> float:
+        """The share of its cycles after which the part is sent back."""
+        return self.rework.share if self.rework else 0.0
+
+    @property
+    def passed_share(self) -> float:
+        """The share of all that it works on that goes on downstream: neither sent back nor scrapped."""
+        return (1 - self.rework.share) * (1 - self.scrap) if self.rework else 1 - self.scrap
 
 
 def steadiness(devices: Iterable[Device]) -> float:

@@ -10,7 +10,7 @@ from fluidrel.model.line import Line
 from fluidrel.model.parameters import parameters
 from fluidrel.model.part import Part
 
-_REDUNDANT = ("failure_rate", "repair_rate", "availability", "cycle_time", "observations")
+_REDUNDANT = ("failure_rate", "repair_rate", "availability", "cycle_time", "interval", "observations")
 """Parameters that only restate others, or that change no figure."""
 
 
@@ -22,13 +22,15 @@ def apart(first: Any, second: Any) -> Any:
 
 
 def distance(first: Model, second: Model) -> float:
-    """The sum, over the devices, buffers, crews and pallets, of the largest relative difference in each one's numbers.
+    """The sum, over the devices, buffers and other parts, of the largest relative difference in each one's numbers.
 
     It is infinite for models that differ in more than their numbers.
     """
     if not (isinstance(first, Line) and isinstance(second, Line)):
         return 0.0 if first == second else math.inf
-    ours, theirs = (line.devices + line.buffers + line.crews + line.pallets for line in (first, second))
+    ours, theirs = (
+        line.devices + line.buffers + line.crews + line.pallets + line.schedules for line in (first, second)
+    )
     if (len(ours), first.material, first.time_unit) != (len(theirs), second.material, second.time_unit):
         return math.inf
     return sum(
@@ -39,7 +41,7 @@ def distance(first: Model, second: Model) -> float:
 def _texts(value: Any) -> list[str]:
     """All that is text in a part, such as its links and the names of its distributions."""
     items = vars(value).values() if isinstance(value, Part) else value if isinstance(value, tuple) else ()
-    return [value] if isinstance(value, str) else [word for item in items for word in _texts(item)]
+    return [str(value)] if isinstance(value, str | bool) else [word for item in items for word in _texts(item)]
 
 
 def _between(first: Part, second: Part) -> float:

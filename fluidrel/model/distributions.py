@@ -1,12 +1,13 @@
 """Distributions of up, down, cycle and reserve times.
 
 Every distribution has a `mean` and `moments()`: the first three raw moments of time / mean, which are free of units.
+Only a `Normal` is declared with another mean than its times have, so methods read every distribution `as_drawn`.
 """
 
 import math
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_serializer, model_validator
@@ -221,6 +222,12 @@ class Lognormal(_ByMeanAndCv):
         return 1.0, 1 + self.cv**2, (1 + self.cv**2) ** 3
 
 
+def _check_range(low: float, high: float) -> None:
+    if low >= high:
+        cause, remedy = f"low {low:g} is not below high {high:g}", "swap them, or use a deterministic distribution"
+        raise FieldError(cause, remedy, code="conflict", path=("low",), place="", related=[("high",)])
+
+
 class Uniform(_Distribution):
     """A uniform distribution: a time that is equally likely anywhere from `low` to `high`.
 
@@ -240,10 +247,8 @@ class Uniform(_Distribution):
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        if self.low >= self.high and not any(map(awaits_unit, (self.low, self.high))):
-            cause = f"low {self.low:g} is not below high {self.high:g}"
-            remedy = "swap them, or use a deterministic distribution"
-            raise FieldError(cause, remedy, code="conflict", path=("low",), place="", related=[("high",)])
+        if not any(map(awaits_unit, (self.low, self.high))):
+            _check_range(self.low, self.high)
         return self
 
     @property
@@ -253,6 +258,104 @@ class Uniform(_Distribution):
     def moments(self) -> Moments:
         spread = ((self.high - self.low) / (self.high + self.low)) ** 2
         return 1.0, 1 + spread / 3, 1 + spread
+
+
+class Triangular(_Distribution):
+    """A triangular distribution, as from an estimate of the shortest, the most likely and the longest time.
+
+    Args:
+        low, mode, high: Those three times: numbers in the model's time unit, or texts such as "40 s".
+        dist: The distribution's name in a file. Leave it out.
+
+    Example:
+        >>> import fluidrel as fr
+        >>> fr.Triangular(low=30, mode=38, high=55).mean
+        41.0
+    """
+
+    dist: Literal["triangular"] = "triangular"
+    low: WithUnit[NonNegativeDuration]
+    mode: WithUnit[NonNegativeDuration]
+    high: WithUnit[Duration]
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if any(map(awaits_unit, (self.low, self.mode, self.high))):
+            return self
+        _check_range(self.low, self.high)
+        if not self.low <= self.mode <= self.high:
+            cause, remedy = f"mode {self.mode:g} is outside low and high", f"give from {self.low:g} to {self.high:g}"
+            raise FieldError(cause, remedy, code="out_of_range", path=("mode",), place="")
+        return self
+
+    @property
+    def mean(self) -> float:
+        return (self.low + self.mode + self.high) / 3
+
+    def moments(self) -> Moments:
+        a, b, c = (time / self.mean - 1 for time in (self.low, self.mode, self.high))
+        variance = (a * a + b * b + c * c) / 12
+        return 1.0, 1 + variance, 1 + 3 * variance + a * b * c / 10
+
+
+class Normal(_Distribution):
+    """A normal distribution. A time that is not above 0 is drawn again, which raises the mean if `sd` is large.
+
+    Args:
+        mean, sd: The mean and the standard deviation before that: numbers in the model's time unit, or texts such as
+            "40 s".
+        dist: The distribution's name in a file. Leave it out.
+
+    Example:
+        >>> import fluidrel as fr
+        >>> round(1 / fr.Device(name="inspect", cycle_time=fr.Normal(mean=35, sd=20)).top_rate, 1)
+        36.8
+    """
+
+    dist: Literal["normal"] = "normal"
+    mean: WithUnit[Duration]
+    sd: WithUnit[Duration]
+
+    @model_validator(mode="after")
+    def _usable_spread(self) -> Self:
+        low, high = (cv * self.mean for cv in CV_RANGE)
+        if not low <= self.sd <= high and not any(map(awaits_unit, (self.mean, self.sd))):
+            cause = f"sd {self.sd:g} is outside {CV_RANGE[0]:g} to {CV_RANGE[1]:g} times the mean"
+            remedy = f"give from {low:g} to {high:g}, or use a deterministic distribution"
+            raise FieldError(cause, remedy, code="out_of_range", path=("sd",), place="")
+        return self
+
+    def moments(self) -> Moments:
+        return as_drawn(self).moments()
+
+
+class PositiveNormal(_Distribution):
+    """The times that a `Normal` gives: its part above 0. Its `mean` is their true mean."""
+
+    dist: Literal["normal"] = "normal"
+    centre: float
+    sd: float
+
+    @property
+    def kept(self) -> float:
+        """The share of all draws that are above 0."""
+        return math.erfc(-self.centre / self.sd / math.sqrt(2)) / 2
+
+    def excess_over(self, time: float) -> float:
+        """The mean of max(draw − time, 0), for a time from 0 on."""
+        z = (time - self.centre) / self.sd
+        return (
+            self.sd * (math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * math.erfc(z / math.sqrt(2)) / 2) / self.kept
+        )
+
+    @property
+    def mean(self) -> float:
+        return self.excess_over(0.0)
+
+    def moments(self) -> Moments:
+        centre, variance = self.centre / self.mean, (self.sd / self.mean) ** 2
+        second = centre + variance  # By parts, E Xᵏ⁺¹ = centre E Xᵏ + k sd² E Xᵏ⁻¹.
+        return 1.0, second, centre * second + 2 * variance
 
 
 class Hyperexponential(_Distribution):
@@ -387,7 +490,7 @@ class Empirical(_Distribution):
         return 1.0, float(np.mean(samples**2)), float(np.mean(samples**3))
 
 
-Distribution = Annotated[
+_AsDeclared: TypeAlias = (
     Exponential
     | Deterministic
     | Erlang
@@ -395,13 +498,36 @@ Distribution = Annotated[
     | Weibull
     | Lognormal
     | Uniform
+    | Triangular
     | Hyperexponential
     | PhaseType
-    | Empirical,
-    Field(discriminator="dist"),
-]
+    | Empirical
+)
+
+Declared = Annotated[_AsDeclared | Normal, Field(discriminator="dist")]
+"""A distribution as a model has it."""
+
+Distribution: TypeAlias = _AsDeclared | PositiveNormal
+"""A distribution as the methods take it."""
 
 DurationOrDistribution = Annotated[
-    Annotated[Duration, Tag(BRANCHES[0])] | Annotated[Distribution, Tag(BRANCHES[1])],
+    Annotated[Duration, Tag(BRANCHES[0])] | Annotated[Declared, Tag(BRANCHES[1])],
     Discriminator(lambda value: BRANCHES[isinstance(value, Mapping | _Distribution)]),
 ]
+
+
+def as_drawn(time: Declared | Distribution | float) -> Distribution:
+    """The distribution of the times that are drawn, for a declared distribution or a fixed duration."""
+    if isinstance(time, float):
+        return _deterministic(float(time))
+    return PositiveNormal(centre=time.mean, sd=time.sd) if isinstance(time, Normal) else time
+
+
+@lru_cache(maxsize=4096)
+def _deterministic(mean: float) -> Deterministic:
+    return Deterministic(mean=mean)
+
+
+def is_random(time: Declared | float | None) -> bool:
+    """Whether a duration is given by a distribution whose times differ."""
+    return not isinstance(time, float | Deterministic | None)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
+from pydantic import field_validator, model_validator
 
 from fluidrel.errors import FieldError, KeyPath, ModelError, brief, dotted, suggest
 from fluidrel.model.base import Model
@@ -16,22 +16,10 @@ from fluidrel.model.fluid_arrays import as_transitions, read_array, read_generat
 from fluidrel.model.inputs import Converted, ManyNested, default
 from fluidrel.model.messages import placed
 from fluidrel.model.part import Frozen, Name, Part
-from fluidrel.model.quantities import NonNegativeRate, Number, Positive, SignedRate, checker
+from fluidrel.model.quantities import Capacity, NonNegativeRate, Number, Positive, SignedRate
 from fluidrel.support.arrays import Floats
 from fluidrel.support.limits import MAX_REGIMES, MAX_STATES
 
-
-def _capacity(value: Any) -> float:
-    unbounded = value is None or (isinstance(value, str | float) and value in ("unbounded", math.inf))
-    return math.inf if unbounded else checker(None, "non-negative")(value)
-
-
-Capacity = Annotated[
-    float,
-    PlainValidator(_capacity),
-    PlainSerializer(lambda value: "unbounded" if value == math.inf else value),
-    WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, {"const": "unbounded"}]}),
-]
 Matrix = ArrayLike | Sequence[object]  # Checkers do not take rows of ints beside rows of floats as ArrayLike.
 Rewards = Converted[
     Annotated[dict[Name, Annotated[dict[Name, Number], Frozen]], Frozen] | None,
@@ -99,6 +87,11 @@ class FluidQueue(Model):
     outflows: Converted[Annotated[dict[Name, NonNegativeRate], Frozen] | None, Mapping[str, float | str] | None] = (
         default(None)
     )
+
+    @field_validator("capacity", mode="before")
+    @classmethod
+    def _none_is_unbounded(cls, capacity: Any) -> Any:
+        return math.inf if capacity is None else capacity
 
     @model_validator(mode="after")
     def _known_states(self) -> Self:

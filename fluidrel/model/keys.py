@@ -3,6 +3,7 @@
 The lists are written out on purpose. A key that is added to the model is served by no method until one lists it.
 """
 
+import math
 from collections.abc import Iterator
 from functools import cache
 from typing import Any, get_args, get_origin
@@ -12,7 +13,7 @@ from fluidrel.model.line import Line
 from fluidrel.model.part import Part
 
 Keys = frozenset[str]
-"""Keys with the name of their class, such as "Device.scrap"."""
+"""Keys with the name of their class, such as "Device.scrap". "Buffer.unbounded" stands for an infinite capacity."""
 
 
 def _keys(**owners: str) -> Keys:
@@ -34,6 +35,8 @@ PLAIN_FLOW = _keys(
     Weibull="dist mean cv",
     Lognormal="dist mean cv",
     Uniform="dist low high",
+    Triangular="dist low mode high",
+    Normal="dist mean sd",
     Hyperexponential="dist means weights",
     PhaseType="dist initial generator",
     Empirical="dist samples",
@@ -45,7 +48,16 @@ ANALYTIC = PLAIN_FLOW | _keys(
 )
 """The keys that the exact method and the decomposition serve."""
 
-SIMULATED = ANALYTIC
+SIMULATED = ANALYTIC | _keys(
+    Line="schedules",
+    Device="rework controls",
+    Buffer="arrivals demand travel_time unbounded",
+    Arrivals="rate interval batch",
+    Demand="rate interval backlog",
+    Schedule="name devices period off hours",
+    Rework="share to",
+    Control="buffer at until speed",
+)
 """What the simulator serves, in steady state and in transient runs."""
 
 
@@ -68,6 +80,8 @@ def _unserved(part: Part, served: Keys, path: KeyPath) -> Iterator[KeyPath]:
     unserved, nesting = _sorted_keys(type(part), served)
     values = vars(part)
     yield from ((*path, key) for key, default in unserved if values[key] != default)
+    if values.get("capacity") == math.inf and "Buffer.unbounded" not in served:
+        yield (*path, "capacity")
     for key in nesting:
         if isinstance(value := values[key], tuple):
             for k, item in enumerate(value):
@@ -85,7 +99,8 @@ def refuse_keys(line: Line, method: str, served: Keys) -> None:
     """Raise if the line uses a key that this method would ignore."""
     paths: dict[str, KeyPath] = {}
     for path in _unserved(line, served, ()):
-        paths.setdefault(line.material if path == ("material",) else str(path[-1]), path)
+        words = {"material": line.material, "capacity": "an unbounded capacity"}
+        paths.setdefault(words.get(key := str(path[-1]), key), path)
     if paths:
         first, *others = paths.values()
         raise ModelError(

@@ -9,8 +9,8 @@ from fluidrel.errors import FieldError, KeyPath, dotted, listing, suggest
 from fluidrel.model.buffer import Buffer
 from fluidrel.model.device import Device
 
-Link = tuple[str, tuple[str, ...], tuple[str, ...]]
-"""A buffer's name, and the names of its upstream and downstream devices."""
+Link = tuple[str, tuple[str, ...] | None, tuple[str, ...] | None]
+"""A buffer's name, and the names of its upstream and downstream devices; None on a side with arrivals or demand."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,11 @@ class Layout:
     def final_devices(self) -> list[int]:
         """The devices without an output buffer."""
         return [device for j in self.final_stations for device in self.stations[j].devices]
+
+    @property
+    def stores(self) -> list[int]:
+        """The buffers that customers take from. With the final stations, they are where material leaves the line."""
+        return [b for b, stations in enumerate(self.downstream) if not stations]
 
     @cached_property
     def flow_order(self) -> list[int]:
@@ -112,9 +117,10 @@ def lay_out(devices: tuple[str, ...], links: tuple[Link, ...]) -> Layout:
     sides: dict[str, tuple[list[int], list[int]]] = {name: ([], []) for name in devices}
     for b, (_, upstream, downstream) in enumerate(links):
         for key, names, side in (("upstream", upstream, 1), ("downstream", downstream, 0)):
-            if not names:
-                raise FieldError("is missing", "list at least one device", code="missing", path=("buffers", b, key))
-            for k, name in enumerate(names):
+            if names == ():
+                remedy = f"list at least one device, or give {'arrivals' if side else 'demand'}"
+                raise FieldError("is missing", remedy, code="missing", path=("buffers", b, key))
+            for k, name in enumerate(names or ()):
                 if name not in sides:
                     raise unknown_device(name, devices, ("buffers", b, key), k)
                 sides[name][side].append(b)

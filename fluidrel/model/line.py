@@ -1,5 +1,6 @@
 """A production line: devices joined by buffers."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -9,16 +10,27 @@ from pydantic import Field, field_validator, model_validator
 from fluidrel.errors import FieldError, ModelError, brief
 from fluidrel.model.base import Model
 from fluidrel.model.buffer import Buffer
-from fluidrel.model.checks import check_parts, find_crews, find_loop
+from fluidrel.model.checks import (
+    check_controls,
+    check_flow,
+    check_parts,
+    check_rework_keeps_pallet,
+    find_crews,
+    find_loop,
+    find_rework,
+    find_timetables,
+    signs_of_parts,
+)
 from fluidrel.model.device import Device, refuse_duplicates
 from fluidrel.model.inputs import ManyNested, default
 from fluidrel.model.layout import Layout, Loop, lay_out
 from fluidrel.model.quantities import TimeUnit
 from fluidrel.model.resources import Crew, Pallets
+from fluidrel.model.schedules import Schedule, Timetable, common_period, joined
 from fluidrel.support.limits import MAX_DEVICES
 
 Material = Literal["flow", "parts"]
-_LISTS = ("devices", "buffers", "crews", "pallets")
+_LISTS = ("devices", "buffers", "crews", "pallets", "schedules")
 
 
 class Line(Model):
@@ -28,9 +40,11 @@ class Line(Model):
         devices: The machines. There is at least one.
         buffers: The buffers, each with a name and the names of its devices. Without any, the devices work side by
             side.
-        material: "flow", or "parts". It is "parts" by default if a cycle time is random.
+        material: "flow", or "parts". It is "parts" by default if a cycle time or an interval is random, parts arrive in
+            batches, or some are reworked.
         crews: The repair crews. A device without a crew never waits for its repair.
         pallets: Pallets, or kanban or CONWIP cards, which limit the work in process in segments of the line.
+        schedules: The breaks, nights and weekends in which devices are off.
         name, time_unit, format, kind: As in `Model`.
 
     Example:
@@ -47,8 +61,9 @@ class Line(Model):
     material: Material = "flow"
     crews: ManyNested[Crew] = default(())
     pallets: ManyNested[Pallets] = default(())
+    schedules: ManyNested[Schedule] = default(())
 
-    @field_validator("devices", "buffers", "crews", "pallets", mode="before")
+    @field_validator(*_LISTS, mode="before")
     @classmethod
     def _within_limit(cls, parts: Any) -> Any:
         if isinstance(parts, list | tuple) and len(parts) > MAX_DEVICES:
@@ -67,25 +82,40 @@ class Line(Model):
             d = max(range(len(self.devices)), key=lambda d: self.devices[d].count)
             cause = f"the counts make {machines:,} machines, past the limit of {MAX_DEVICES:,}"
             raise FieldError(cause, "lower them", code="too_large", path=("devices", d, "count"), place="")
-        self.layout, self.crew_of, self.loops  # noqa: B018  # Finding these checks them.
-        if varying := next((device.name for device in self.devices if device.has_random_cycle), None):
-            if self.material == "flow" and "material" in self.model_fields_set:
-                cause = f"a 'flow' has no cycles, but that of {varying!r} is random"
-                remedy, related = (
-                    "write 'parts', or give its mean alone",
-                    [("devices", self._index()[varying], "cycle_time")],
-                )
-                raise FieldError(cause, remedy, code="conflict", path=("material",), related=related)
-            self.__dict__["material"] = "parts"
-        if self.material == "parts":
-            named = {device.name: device for device in self.devices}
-            for b, buffer in enumerate(self.buffers):
-                check_parts(b, buffer, named)
+        self.layout, self.crew_of, self.loops, self.timetables  # noqa: B018  # Finding these checks them.
+        for d, again in self.reworks.items():
+            for p, loop in enumerate(self.loops):
+                check_rework_keeps_pallet(d, again, p, loop)
+        check_controls(self.devices, self.buffers)
+        self._settle_material()
         return self
+
+    def _settle_material(self) -> None:
+        """Make it a line of parts if anything calls for that, and check that all else suits its material."""
+        if sign := next(signs_of_parts(self.devices, self.buffers), None):
+            if self.material == "flow" and "material" in self.model_fields_set:
+                cause, remedy = f"a 'flow' {sign[1]}", f"write 'parts', or {sign[2]}"
+                raise FieldError(cause, remedy, code="conflict", path=("material",), related=[sign[0]])
+            self.__dict__["material"] = "parts"
+        if self.material == "flow":
+            for b, buffer in enumerate(self.buffers):
+                check_flow(b, buffer)
+            return
+        for d in (d for d, device in enumerate(self.devices) if device.controls):
+            cause, remedy = (
+                "controls set the speed of a flow, and this is a line of parts",
+                "remove them, or make it a flow",
+            )
+            related = [sign[0] if sign else ("material",)]
+            raise FieldError(cause, remedy, code="conflict", path=("devices", d, "controls"), related=related)
+        named = {device.name: device for device in self.devices}
+        for b, buffer in enumerate(self.buffers):
+            check_parts(b, buffer, named)
 
     def _oldest_format(self) -> int:
         is_shop = len(self.devices) > 1 and not self.buffers
-        return max(super()._oldest_format(), 2 if is_shop else 1)
+        is_unbounded = any(buffer.capacity == math.inf for buffer in self.buffers)
+        return max(super()._oldest_format(), 3 if is_unbounded else 2 if is_shop else 1)
 
     @cached_property
     def crew_of(self) -> dict[int, int]:
@@ -117,9 +147,41 @@ class Line(Model):
         return [(pallets.count, loop) for pallets, loop in loops if pallets.count < self.places(loop)]
 
     def places(self, loop: Loop) -> float:
-        """The most material that a segment can hold: in its buffers and, for parts, in its machines."""
-        machines = sum(self.devices[d].count for j in loop.stations for d in self.layout.stations[j].devices)
-        return sum(self.buffers[b].capacity for b in loop.buffers) + machines * (self.material == "parts")
+        """The most material that a segment can hold: in its buffers and, for parts, in its machines and for rework.
+
+        No more parts can wait for rework than their way holds, since new ones enter it only while none waits.
+        """
+        ways = [loop, *(again for again in self.reworks.values() if again.stations[0] in loop.stations)]
+        members = [d for way in ways for j in way.stations for d in self.layout.stations[j].devices]
+        machines = sum(self.devices[d].count for d in members)
+        return sum(self.buffers[b].capacity for way in ways for b in way.buffers) + machines * (
+            self.material == "parts"
+        )
+
+    @cached_property
+    def reworks(self) -> dict[int, Loop]:
+        """From the index of each device with `rework` to the segment that its parts go through again."""
+        senders = [d for d, device in enumerate(self.devices) if device.rework]
+        index = self._index() if senders else {}
+        return {d: find_rework(d, self.devices, index, self.layout, self.buffers) for d in senders}
+
+    @cached_property
+    def timetables(self) -> list[tuple[Timetable, list[int]]]:
+        """The timetable of each schedule that is ever off, with the indices of its devices."""
+        return find_timetables(self.schedules, self._index(), self.time_unit) if self.schedules else []
+
+    def shared_timetable(self, devices: Iterable[int]) -> Timetable | None:
+        """The breaks of these devices as one timetable; or None unless they have some, and all have the same."""
+        wanted = set(devices)
+        own = [(timetable, wanted.intersection(kept)) for timetable, kept in self.timetables]
+        own = [(timetable, kept) for timetable, kept in own if kept]
+        return joined([each for each, _ in own]) if own and all(kept == wanted for _, kept in own) else None
+
+    @cached_property
+    def period(self) -> float:
+        """The time after which all schedules start together again, or else their longest period; 0 without any."""
+        periods = [timetable.period for timetable, _ in self.timetables]
+        return common_period(periods) or max(periods) if periods else 0.0
 
     def _index(self) -> dict[str, int]:
         return {device.name: d for d, device in enumerate(self.devices)}
@@ -136,7 +198,9 @@ class Line(Model):
     @cached_property
     def layout(self) -> Layout:
         """Stations and their links, by index."""
-        links = tuple((b.name, b.upstream, b.downstream) for b in self.buffers)
+        links = tuple(
+            (b.name, None if b.arrivals else b.upstream, None if b.demand else b.downstream) for b in self.buffers
+        )
         return lay_out(tuple(device.name for device in self.devices), links)
 
     @classmethod
@@ -148,33 +212,37 @@ class Line(Model):
         material: Material | None = None,
         crews: Iterable[Crew | Mapping[str, Any]] = (),
         pallets: Iterable[Pallets | Mapping[str, Any]] = (),
+        schedules: Iterable[Schedule | Mapping[str, Any]] = (),
     ) -> "Line":
         """A line from devices and buffers in flow order. A list of devices is a parallel station.
 
         Args:
-            parts: Stations and buffers in turn. Buffers without a name are called B1, B2 and so on, by position.
+            parts: Stations and buffers in turn. It may start with a buffer that has `arrivals`, and end with one that
+                has `demand`. A buffer without a name is called B1 after the first station, B2 after the second, and so
+                on, and B0 before the first.
             name, time_unit: As in `Model`.
-            material, crews, pallets: As in `Line`.
+            material, crews, pallets, schedules: As in `Line`.
         """
-        stations = [_station(part, 2 * i) for i, part in enumerate(parts[::2])]
-        taken = {device.name for station in stations for device in station}
+        first = int(len(parts) > 1 and isinstance(parts[0], Buffer) and parts[0].arrivals is not None)
+        stations = {k: _station(parts[k], k) for k in range(first, len(parts), 2)}
+        taken = {device.name for station in stations.values() for device in station}
         taken.update(part.name for part in parts if isinstance(part, Buffer) and part.name)
         buffers = []
-        for i, buffer in enumerate(parts[1::2]):
-            if not isinstance(buffer, Buffer):
-                cause = f"part {2 * i + 2} of the series is {brief(buffer)}"
+        for k in range(1 - first, len(parts), 2):
+            if not isinstance(buffer := parts[k], Buffer):
+                cause = f"part {k + 1} of the series is {brief(buffer)}"
                 remedy = "put a Buffer between devices (capacity=0 couples them rigidly)"
-                raise ModelError(cause, remedy, code="wrong_type", path=("parts", 2 * i + 1), place="")
-            if i + 1 == len(stations):
-                cause, remedy = "the series ends with a buffer", "add the device that empties it"
-                raise ModelError(cause, remedy, code="missing", path=("parts", 2 * i + 1), place="")
-            numbered = f"B{i + 1}"
+                raise ModelError(cause, remedy, code="wrong_type", path=("parts", k), place="")
+            if k + 1 == len(parts) and not buffer.demand:
+                cause, remedy = "the series ends with a buffer", "add the device that empties it, or give it a demand"
+                raise ModelError(cause, remedy, code="missing", path=("parts", k), place="")
+            numbered = f"B{(k + 1 - first) // 2}"
             while numbered in taken:
                 numbered += "'"
-            upstream, downstream = ([device.name for device in station] for station in stations[i : i + 2])
+            upstream, downstream = ([device.name for device in stations.get(k + step, ())] for step in (-1, 1))
             buffers.append(buffer.replace(name=buffer.name or numbered, upstream=upstream, downstream=downstream))
-        devices = tuple(device for station in stations for device in station)
-        given: dict[str, Any] = {"material": material, "crews": crews, "pallets": pallets}
+        devices = tuple(device for station in stations.values() for device in station)
+        given: dict[str, Any] = {"material": material, "crews": crews, "pallets": pallets, "schedules": schedules}
         more = {key: value for key, value in given.items() if value}
         return cls(name=name, time_unit=time_unit, devices=devices, buffers=tuple(buffers), **more)
 

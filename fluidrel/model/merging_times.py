@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from fluidrel.model.buffer import Buffer
 from fluidrel.model.device import FAILURE_KEYS, REPAIR_KEYS, SPEED_KEYS, Device, Reliability
-from fluidrel.model.distributions import Deterministic, Distribution, Exponential, Uniform
+from fluidrel.model.distributions import Declared, Deterministic, Exponential, Triangular, Uniform, as_drawn
+from fluidrel.model.ends import PACE_KEYS, End
 from fluidrel.model.parameters import rescaled
 from fluidrel.model.part import Part
 from fluidrel.model.systems import TimeReserve
@@ -27,7 +28,7 @@ class Conflict(Exception):
 class _Time(NamedTuple):
     """A time's distribution, or None if the part has no such time; and the key and value that declare it, if any."""
 
-    distribution: Distribution | None
+    distribution: Declared | None
     keys: dict[str, Any]
 
 
@@ -39,6 +40,8 @@ def merged_times(base: Part, first: Part, second: Part, merge: Merge) -> dict[st
         found |= dict.fromkeys(_STOP_KEYS) | _stops(three, merge)
     if isinstance(base, Device):
         found |= dict.fromkeys(SPEED_KEYS) | _time(three, SPEED_KEYS, merge).keys
+    if isinstance(base, End):
+        found |= dict.fromkeys(PACE_KEYS) | _time(three, PACE_KEYS, merge).keys
     if isinstance(base, TimeReserve):
         found |= _time(three, ("reserve",), merge).keys
     return found
@@ -55,7 +58,7 @@ def _read(part: Part, keys: tuple[str, ...]) -> _Time:
     if not value or not isinstance(value, float):
         return _Time(value or None, declared)
     mean = 1 / value if keys[0] in declared else float(value)
-    return _Time(Deterministic(mean=mean) if keys is SPEED_KEYS else Exponential(mean=mean), declared)
+    return _Time(Deterministic(mean=mean) if keys in (SPEED_KEYS, PACE_KEYS) else Exponential(mean=mean), declared)
 
 
 def _close(one: float, other: float) -> bool:
@@ -63,7 +66,7 @@ def _close(one: float, other: float) -> bool:
     return math.isclose(one, other, rel_tol=1e-12)
 
 
-def _changes(base: Distribution | None, distribution: Distribution | None) -> tuple[bool, bool]:
+def _changes(base: Declared | None, distribution: Declared | None) -> tuple[bool, bool]:
     """Whether the mean has changed, and whether the shape has. To gain or lose the time changes both."""
     if base is None or distribution is None or base is distribution:
         return (base is not distribution,) * 2
@@ -85,9 +88,11 @@ def _merged_time(times: list[_Time], keys: tuple[str, ...], merge: Merge) -> _Ti
         return changed[0] if changed else base
     if sorted(changes) == [(False, True), (True, False)]:
         mean, shape = sides if changes[0][0] else sides[::-1]
-        return _with_mean(shape, keys, mean.distribution.mean if mean.distribution else 0.0)
+        return _with_mean(shape, keys, as_drawn(mean.distribution).mean if mean.distribution else 0.0)
     # Different numbers of one distribution may still merge, as `low` and `high` do, but not with its mean as a whole.
-    if base.distribution and (isinstance(base.distribution, Uniform) or all(reshaped for _, reshaped in changes)):
+    if base.distribution and (
+        isinstance(base.distribution, Uniform | Triangular) or all(reshaped for _, reshaped in changes)
+    ):
         distribution = merge(*(time.distribution for time in times))
         return _Time(distribution, {keys[-1]: distribution})
     raise Conflict
@@ -125,7 +130,7 @@ def _stops_by_two_of_three(three: tuple[Reliability, ...], merge: Merge) -> dict
     for keys, mean in zip(groups, before, strict=True):
         unset = _Time(Exponential(mean=mean), {keys[1]: mean})  # For a side whose time follows from its availability.
         times.append(_merged_time([_read(p, keys) if _declared(p, keys) else unset for p in three], keys, merge))
-    means = [time.distribution.mean if time.distribution else 0.0 for time in times]
+    means = [as_drawn(time.distribution).mean if time.distribution else 0.0 for time in times]
     movers = [side for side in three[1:] if not all(map(_close, before, _means(side)))]
     if len(movers) < 2:
         leader = movers[0] if movers else three[0]

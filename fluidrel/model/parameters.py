@@ -8,12 +8,14 @@ from fluidrel.errors import KeyPath, ModelError, amended, brief, suggest, within
 from fluidrel.model import distributions
 from fluidrel.model.buffer import Buffer
 from fluidrel.model.device import FAILURE_KEYS, REPAIR_KEYS, SPEED_KEYS, Device, Reliability, Transition, given
-from fluidrel.model.distributions import Distribution
+from fluidrel.model.distributions import Declared, Distribution, as_drawn, is_random
+from fluidrel.model.ends import PACE_KEYS, End
 from fluidrel.model.part import Part
 
 _ALL_KEYS = ("availability", *REPAIR_KEYS, *FAILURE_KEYS)
 
 P = TypeVar("P")
+D = TypeVar("D", bound=Declared | Distribution)
 ParameterPath = tuple[Any, ...]
 """The field names, indices and keys that lead to a number."""
 
@@ -51,7 +53,10 @@ def _derived(part: Part) -> dict[str, float | None]:
             part.replace(capacity=0).total_failure_rate if part.mtbf else part.failure_rate,
             part.total_repair_rate,
         )
-        return {**_rates_and_means(base, repair), "failure_rate_per_capacity": part.failure_rate_per_capacity}
+        optional = {"failure_rate_per_capacity": part.failure_rate_per_capacity, "travel_time": part.travel_time}
+        return _rates_and_means(base, repair) | optional
+    if isinstance(part, End):
+        return {"rate": part.mean_rate, "interval": part.interval_distribution.mean}
     if isinstance(part, Device) and part.states:
         return {"rate": part.top_rate}
     found: dict[str, float | None] = {}
@@ -68,7 +73,7 @@ def _rates_and_means(failure: float | None, repair: float | None) -> dict[str, f
 
 def _walk(value: Any, words: tuple[str, ...], path: ParameterPath) -> Iterator[tuple[tuple[str, ...], Parameter]]:
     """Each parameter within a value, with the words of its dotted name."""
-    if isinstance(value, int | float):
+    if isinstance(value, int | float) and not isinstance(value, bool):
         yield words, Parameter(path, float(value))
     elif isinstance(value, Transition):
         yield (*words[:-1], f"{value.source}->{value.target}"), Parameter((*path, "rate"), float(value.rate))
@@ -92,19 +97,28 @@ def _walk(value: Any, words: tuple[str, ...], path: ParameterPath) -> Iterator[t
             yield from _walk(item, (*words, str(index)), (*path, index))
 
 
-def rescaled(distribution: Distribution, mean: float) -> Distribution:
-    """The distribution rescaled to another mean. Its shape stays the same."""
-    factor = mean / distribution.mean
+def rescaled(distribution: D, mean: float) -> D:
+    """The distribution rescaled so that its times have another mean. Its shape stays the same."""
+    return distribution.replace(**_scaled_keys(distribution, mean))  # type: ignore[return-value]
+
+
+def _scaled_keys(distribution: Declared | Distribution, mean: float) -> dict[str, Any]:
+    factor = mean / as_drawn(distribution).mean
     match distribution:
         case distributions.Hyperexponential():
-            return distribution.replace(means=[factor * each for each in distribution.means])
+            return {"means": [factor * each for each in distribution.means]}
         case distributions.PhaseType():
-            return distribution.replace(generator=[[rate / factor for rate in row] for row in distribution.generator])
-        case distributions.Uniform():
-            return distribution.replace(low=factor * distribution.low, high=factor * distribution.high)
+            return {"generator": [[rate / factor for rate in row] for row in distribution.generator]}
+        case (
+            distributions.Uniform()
+            | distributions.Triangular()
+            | distributions.Normal()
+            | distributions.PositiveNormal()
+        ):
+            return {key: factor * time for key, time in vars(distribution).items() if key != "dist"}
         case distributions.Empirical():
-            return distribution.replace(samples=[factor * sample for sample in distribution.samples])
-    return distribution.replace(mean=mean)
+            return {"samples": [factor * sample for sample in distribution.samples]}
+    return {"mean": mean}
 
 
 def _settle_availability(part: Reliability, changes: dict[str, Any]) -> dict[str, Any]:
@@ -128,9 +142,25 @@ def _in_own_speed(device: Device, changes: dict[str, Any]) -> dict[str, Any]:
         factor = value / device.top_rate
         return rest | {"states": {name: factor * rate for name, rate in rest.get("states", device.states).items()}}
     if device.has_random_cycle:
-        distribution = rest.get("cycle_time", device.cycle_distribution)
+        distribution: Any = rest.get("cycle_time", device.cycle_time)
         return rest | {"cycle_time": rescaled(distribution, 1 / value if changed == ["rate"] else value)}
     return dict.fromkeys(SPEED_KEYS) | changes
+
+
+def _in_own_pace(end: End, changes: dict[str, Any]) -> dict[str, Any]:
+    """The changes, with a new rate or interval carried into the form in which arrivals or demand are given."""
+    changed = [key for key in PACE_KEYS if isinstance(changes.get(key), int | float)]
+    lot = changes.get("batch", end.lot)
+    if not changed:  # Larger batches come as often as before.
+        return changes | {"rate": None, "interval": 1 / end.rate} if end.rate and lot != 1 else changes
+    if len(changed) > 1 or not isinstance(lot, int | float) or not 0 < (value := changes[changed[0]]) < math.inf:
+        return dict.fromkeys(PACE_KEYS) | changes
+    rest = {key: item for key, item in changes.items() if key not in changed}
+    mean = lot / value if changed == ["rate"] else value
+    if is_random(end.interval):
+        distribution: Any = rest.get("interval", end.interval)
+        return rest | {"interval": rescaled(distribution, mean)}
+    return dict.fromkeys(PACE_KEYS) | (changes if lot == 1 else rest | {"interval": mean})
 
 
 def _availability_in_distributions(part: Reliability, changes: dict[str, Any]) -> dict[str, Any]:
@@ -166,6 +196,8 @@ def _other_time(part: Reliability, changes: dict[str, Any]) -> dict[str, Any]:
 
 def _in_own_form(part: Part, changes: dict[str, Any]) -> dict[str, Any]:
     """The changes, with the keys that they outdate cleared, and with means carried into distributions."""
+    if isinstance(part, End):
+        return _in_own_pace(part, changes)
     if isinstance(part, Reliability) and 0 < changes.get("availability", 0) < 1:
         changes = _availability_in_distributions(part, changes)
     if isinstance(part, Reliability) and part.availability and part.fails and "availability" not in changes:
@@ -192,7 +224,7 @@ def with_values(whole: P, values: Mapping[ParameterPath, float]) -> P:
     if () in values:
         # A cycle time may be given a new mean together with other numbers of its distribution.
         shape = {path: value for path, value in values.items() if path}
-        return rescaled(with_values(whole, shape), values[()]) if shape else values[()]  # type: ignore[arg-type,return-value]
+        return rescaled(with_values(whole, shape), values[()]) if shape else values[()]  # type: ignore[type-var,return-value]
     below: dict[Any, dict[ParameterPath, float]] = {}
     for path, value in values.items():
         below.setdefault(path[0], {})[path[1:]] = value

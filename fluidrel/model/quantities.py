@@ -136,22 +136,40 @@ def _count(value: Any) -> int:
     return int(read)
 
 
-def _share(excluded: int) -> tuple[Any, ...]:
-    """The validator and schema of a share from 0 to 1. `excluded` is the end, 0 or 1, that is not allowed."""
+def _share(excluded: int | None) -> tuple[Any, ...]:
+    """The validator and schema of a share from 0 to 1. `excluded` is the end, 0 or 1, that is not allowed, if any."""
 
     def check(value: Any) -> float:
-        read = checker(None, "non-negative" if excluded else "positive")(value)
+        read = checker(None, "positive" if excluded == 0 else "non-negative")(value)
         if read > 1 or read == excluded:
             hint = f"for {read:g}% give {read / 100:g}" if 1 < read < 100 + (not excluded) else "give a lower value"
             cause = f"{brief(value)} is not a share {'below' if excluded else 'of at most'} 1"
             raise FieldError(cause, hint, code="out_of_range")
         return read
 
-    bounds = {"minimum": 0, "exclusiveMaximum": 1} if excluded else {"exclusiveMinimum": 0, "maximum": 1}
+    bounds = {"exclusiveMinimum" if excluded == 0 else "minimum": 0, "exclusiveMaximum" if excluded else "maximum": 1}
     return PlainValidator(check), WithJsonSchema({"type": "number", **bounds})
 
 
+def _capacity(value: Any) -> float:
+    if isinstance(value, str | float) and value in ("unbounded", math.inf):
+        return math.inf
+    try:
+        return checker(None, "non-negative")(value)
+    except FieldError as error:
+        if not isinstance(value, str) or error.code not in ("not_a_number", "not_finite"):
+            raise
+        raise FieldError(error.cause, "write a plain number, or 'unbounded'", code=error.code) from None
+
+
 Count = Annotated[int, PlainValidator(_count), WithJsonSchema({"type": "integer", "minimum": 1})]
+Capacity = Annotated[
+    float,
+    PlainValidator(_capacity),
+    PlainSerializer(lambda value: "unbounded" if value == math.inf else value),
+    WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, {"const": "unbounded"}]}),
+]
+Share = Annotated[float, *_share(None)]
 ShareAboveZero = Annotated[float, *_share(0)]
 ShareBelowOne = Annotated[float, *_share(1)]
 Number = Annotated[float, *_number(None, "any")]

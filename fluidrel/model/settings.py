@@ -15,9 +15,9 @@ from fluidrel.model.quantities import checker, in_unit
 M = TypeVar("M", bound=Part)
 
 _PERCENT = re.compile(r"\s*([-+]?)\s*(\d+(?:\.\d*)?|\.\d+)\s*%\s*")
-_SHARES = ("availability", "scrap")
+_SHARES = ("availability", "scrap", "share", "speed")
 _CONVERTED = dict.fromkeys(("rate", "failure_rate", "repair_rate"), "rate")
-_CONVERTED |= dict.fromkeys(("cycle_time", "mtbf", "mttr"), "duration")
+_CONVERTED |= dict.fromkeys(("cycle_time", "interval", "mtbf", "mttr"), "duration")
 """The keys that may be turned into another form before their field sees them, with their dimensions."""
 
 
@@ -33,7 +33,9 @@ def _read(given: Any, parameter: Parameter, unit: str | None) -> Any:
             raise FieldError(f"{given!r} could mean more or less", remedy, code="ambiguous")
         given = float(f"{(parameter.value or 0) * (1 + share) if found[1] else share:.15g}")
     if key in _CONVERTED or key in _SHARES:
-        read = checker(_CONVERTED.get(key), "any" if key in ("failure_rate", "rate", "scrap") else "positive")(given)
+        read = checker(_CONVERTED.get(key), "any" if key in ("failure_rate", "rate", *_SHARES[1:]) else "positive")(
+            given
+        )
         return in_unit(read, unit)
     if not isinstance(given, str):
         return given if isinstance(given, float) else checker(None, "any")(given)

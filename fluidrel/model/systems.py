@@ -7,7 +7,7 @@ from pydantic import model_validator
 from fluidrel.errors import FieldError
 from fluidrel.model.base import Model
 from fluidrel.model.device import Reliability
-from fluidrel.model.distributions import Distribution, Exponential
+from fluidrel.model.distributions import Declared, Distribution, Exponential, as_drawn
 from fluidrel.model.inputs import Nested, WithUnit, default
 from fluidrel.model.part import Part
 from fluidrel.model.quantities import NonNegative, NonNegativeRate, Number, Rate, SignedRate
@@ -85,7 +85,12 @@ class TimeReserve(Model):
     kind: Literal["time_reserve"] = "time_reserve"
     rate: WithUnit[Rate]
     device: Nested[Reliability]
-    reserve: Nested[Distribution]
+    reserve: Nested[Declared]
+
+    @property
+    def reserve_distribution(self) -> Distribution:
+        """The distribution of the times that the reserve lasts."""
+        return as_drawn(self.reserve)
 
 
 class EarningRates(Part):

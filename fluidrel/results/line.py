@@ -1,7 +1,7 @@
 """The figures of a line, its devices, its buffers and what they share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from fluidrel.model.line import Line
@@ -16,7 +16,9 @@ class DeviceResult:
     """A device's steady-state figures.
 
     `throughput` is the rate of all that it works on, scrap included, and `utilisation` is that over its top rate.
-    `working`, `starved`, `blocked` and `down` are shares of time that sum to 1.
+    `working`, `starved`, `blocked`, `down` and `off` are shares of time that sum to 1. In a line with rework,
+    `reworked` is the share of its cycles that go to parts that its station has had before, and `rework_queue` is the
+    mean number of parts that were sent back to it and wait.
     """
 
     throughput: float
@@ -25,16 +27,28 @@ class DeviceResult:
     blocked: float
     down: float
     utilisation: float
+    _: KW_ONLY
+    off: float = 0.0
+    reworked: float | None = None
+    rework_queue: float | None = None
 
 
 @dataclass(frozen=True)
 class BufferResult:
-    """A buffer's mean content, and the shares of time that it is empty, full and under repair."""
+    """A buffer's mean content, and the shares of time that it is empty, full and under repair.
+
+    With arrivals it has the share of them that is `lost`. With demand it has the `fill_rate`, which is the share that
+    is met at once, and the `mean_backlog` of demand that waits.
+    """
 
     mean_level: float
     empty: float
     full: float
     down: float
+    _: KW_ONLY
+    lost: float | None = None
+    fill_rate: float | None = None
+    mean_backlog: float | None = None
 
 
 @dataclass(frozen=True)
@@ -57,14 +71,16 @@ class LineResult(Result):
     """The steady-state figures of a line.
 
     Attributes:
-        capability: The line's throughput: the steady-state rate of good output from its final devices, summed.
+        capability: The line's throughput: the steady-state rate of good output from its final devices, and of what
+            demand takes, summed.
             `throughput` is another name for it. `to_dict` has both names, and exported tables have `capability`.
         work_in_process: The mean material in the buffers and, for parts, in the devices.
         lead_time: The mean time from entering the line to leaving it, along the slowest path.
         work_in_process_uncertainty, lead_time_uncertainty: Bounds on their relative errors, like `uncertainty`.
         devices: By name, in the model's order: `throughput`, `utilisation`, and the shares `working`, `starved`,
-            `blocked` and `down`.
-        buffers: By name: `mean_level`, and the probabilities `empty`, `full` and `down`.
+            `blocked`, `down` and `off`. In a line with rework, also `reworked` and `rework_queue`.
+        buffers: By name: `mean_level`, and the probabilities `empty`, `full` and `down`. With arrivals, also the share
+            `lost`; with demand, the `fill_rate` and the `mean_backlog`.
         crews: By name: the share of time `busy`, and the `mean_wait` of a failure.
         pallets: By name: `mean_free`, the mean number of pallets or kanban cards that carry nothing.
         method, exact, availability, uncertainty, warnings, diagnostics, time_unit: As in `Result`.
@@ -98,7 +114,26 @@ class LineResult(Result):
 
     def _headline(self) -> Rows:
         capability = ["capability", self._per_time(self.capability) + plus_minus(self.uncertainty)]
-        return [*super()._headline(), capability, *self._wip_rows()]
+        return [*super()._headline(), capability, *self._wip_rows(), *self._end_rows()]
+
+    def _end_rows(self) -> Rows:
+        """The figures of each buffer with arrivals or demand."""
+        rows = []
+        for name, buffer in self.buffers.items():
+            for label, key, write in (
+                ("arrivals lost", "lost", percent),
+                ("fill rate", "fill_rate", percent),
+                ("mean backlog", "mean_backlog", number),
+            ):
+                if (value := getattr(buffer, key)) or (value is not None and write is percent):
+                    half_width = getattr(buffer, f"{key}_half_width", None)
+                    bound = (
+                        f" ± {write(float(f'{half_width:.2g}'))}"
+                        if half_width and write(half_width) != write(0)
+                        else ""
+                    )
+                    rows.append([f"{label} at {name}", write(value) + bound])
+        return rows
 
     def _wip_rows(self) -> Rows:
         if not self.work_in_process or self.lead_time is None:
@@ -110,8 +145,10 @@ class LineResult(Result):
         ]
 
     def _tables(self) -> list[Rows]:
+        shares = ["utilisation", "working", "starved", "blocked", "down"]
+        shares += [key for key in ("off", "reworked") if any(getattr(d, key) for d in self.devices.values())]
         devices = [
-            [name, number(d.throughput), *map(percent, (d.utilisation, d.working, d.starved, d.blocked, d.down))]
+            [name, number(d.throughput), *(percent(getattr(d, key)) for key in shares)]
             for name, d in self.devices.items()
         ]
         buffers = [
@@ -119,7 +156,7 @@ class LineResult(Result):
         ]
         crews = [[name, percent(crew.busy), number(crew.mean_wait)] for name, crew in self.crews.items()]
         tables = [
-            [["device", "throughput", "utilisation", "working", "starved", "blocked", "down"], *devices],
+            [["device", "throughput", *shares], *devices],
             [["buffer", "mean level", "empty", "full", "down"], *buffers],
             [["crew", "busy", "mean wait"], *crews],
             [["pallets", "mean free"], *([name, number(each.mean_free)] for name, each in self.pallets.items())],

@@ -1,7 +1,7 @@
 """What a simulation returns: a line's figures, each with the half-width of its 95% confidence interval."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,10 @@ class SimulatedDevice(DeviceResult):
     blocked_half_width: float
     down_half_width: float
     utilisation_half_width: float
+    _: KW_ONLY
+    off_half_width: float = 0.0
+    reworked_half_width: float | None = None
+    rework_queue_half_width: float | None = None
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,10 @@ class SimulatedBuffer(BufferResult):
     empty_half_width: float
     full_half_width: float
     down_half_width: float
+    _: KW_ONLY
+    lost_half_width: float | None = None
+    fill_rate_half_width: float | None = None
+    mean_backlog_half_width: float | None = None
 
 
 @dataclass(frozen=True)
@@ -144,7 +152,7 @@ class SimulationResult(LineResult):
             ["availability", f"{percent(self.availability)} ± {percent(self.availability_half_width)}"],
             ["capability", self._per_time(self.capability) + plus_minus(self.uncertainty)],
         ]
-        rows += self._wip_rows()
+        rows += self._wip_rows() + self._end_rows()
         if shift := self.shift:
             rows.append(
                 [f"output in {number(shift.horizon)} {self.time_unit or ''}", f"{number(shift.mean)} on average"]

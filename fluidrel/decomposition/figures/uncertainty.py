@@ -46,7 +46,7 @@ def _rhythm(line: Line) -> float:
         for mode in device.modes if device.wear != "operation" else ():
             if mode.uptime:
                 machines = sum(line.devices[k].count for k in line.layout.stations[line.layout.station_of[d]].devices)
-                lost = 1 / (1 + mode.uptime.mean / mode.downtime_distribution.mean)
+                lost = 1 / (1 + mode.uptime_distribution.mean / mode.downtime_distribution.mean)
                 found += lost * max(2 - mode.uptime.moments()[1], 0.0) / machines
     return found
 

@@ -11,7 +11,7 @@ from fluidrel.simulation.tallies import Stream
 from fluidrel.support.compiling import leaf, step
 
 _EXPONENTIAL, _LOGNORMAL, _GAMMA, _CONSTANT, _UNIFORM, _COIN, _WEIBULL = range(7)
-_SAMPLES, _BRANCHES, _PHASES, _HALVINGS = range(7, 11)
+_SAMPLES, _BRANCHES, _PHASES, _HALVINGS, _TRIANGULAR, _NORMAL = range(7, 13)
 _CANDIDATES = 16  # The uptimes among which `first_uptime` chooses.
 
 CHANCE = [_UNIFORM, 0.0, 1.0]
@@ -40,6 +40,11 @@ def encode(distribution: distributions.Distribution) -> list[float]:
             return [_LOGNORMAL, distribution.mu, distribution.sigma]
         case distributions.Uniform():
             return [_UNIFORM, distribution.low, distribution.high - distribution.low]
+        case distributions.Triangular():
+            width = distribution.high - distribution.low
+            return [_TRIANGULAR, distribution.low, width, (distribution.mode - distribution.low) / width]
+        case distributions.PositiveNormal():
+            return [_NORMAL, distribution.centre, distribution.sd]
         case distributions.Empirical():
             return [_SAMPLES, len(distribution.samples), *distribution.samples]
         case distributions.Hyperexponential():
@@ -94,6 +99,12 @@ def mean_excess(distribution: distributions.Distribution) -> float:
             )
         case distributions.Uniform():
             return (distribution.high - distribution.low) / 8
+        case distributions.Triangular(low=low, mode=mode, high=high):
+            # Times exceed the mean by as much as they fall short of it, so the side without the corner is enough.
+            side = max(mode - low, high - mode)
+            return ((side + high - low) / 3) ** 3 / (3 * side * (high - low))
+        case distributions.PositiveNormal():
+            return distribution.excess_over(distribution.mean)
         case distributions.Empirical():
             return float(np.maximum(np.array(distribution.samples) - distribution.mean, 0).mean())
         case distributions.Hyperexponential():
@@ -131,6 +142,15 @@ def _draw_unusual(numbers: np.ndarray, at: int, bits: int) -> float:
         return 1.0 * (uniform(bits) < first)
     if code == _WEIBULL:
         return first * exponential(numbers, bits)[0] ** numbers[at + 2]
+    if code == _TRIANGULAR:
+        chance, peak = uniform(bits), numbers[at + 3]
+        share = math.sqrt(chance * peak) if chance < peak else 1 - math.sqrt((1 - chance) * (1 - peak))
+        return first + numbers[at + 2] * share
+    while code == _NORMAL:
+        deviation, bits = normal(numbers, bits)
+        if first + numbers[at + 2] * deviation > 0:
+            return first + numbers[at + 2] * deviation
+        bits = scramble(bits)
     size = int(first)
     if code == _SAMPLES:
         return numbers[at + 2 + int(uniform(bits) * size)]
