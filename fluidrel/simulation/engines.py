@@ -25,7 +25,7 @@ class Engine(NamedTuple):
     """A way to advance a line's replications, and its cost."""
 
     name: str  # "recursion", or the discrete-event loop for "flow" or "parts".
-    build: Callable[[Line, RandomTimes, Floats, int], AllReplications]
+    build: Callable[[Line, RandomTimes, Floats, Floats, int], AllReplications]
     parts_per_time: float  # Turns a batch's duration into parts, by which the recursion counts. Otherwise 0.
     events: float  # About the most events in a unit of simulated time.
     seconds: float  # The computing time of one event.

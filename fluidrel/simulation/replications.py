@@ -9,6 +9,7 @@ import numpy as np
 
 from fluidrel.model.line import Line
 from fluidrel.simulation.analysis.estimates import REPLICATIONS
+from fluidrel.simulation.calendar import spread_offsets
 from fluidrel.simulation.engines import Engine, own_arrays, run_batches, select_replications
 from fluidrel.simulation.records import AllReplications
 from fluidrel.simulation.sampling.times import RandomTimes
@@ -22,11 +23,11 @@ _NUMBERS_PER_SLICE = 4_000_000  # The most numbers in the tallies of one slice.
 
 
 def dispersed_levels(line: Line, seed: int) -> Floats:
-    """Starting levels (replications, buffers) that are spread evenly from empty to full.
+    """Starting levels (replications, buffers) that are spread evenly from empty to full; 0 in an unbounded buffer.
 
     A warm-up that is too short then widens the confidence intervals, where equal starts would hide a bias.
     """
-    capacity = np.array([buffer.capacity for buffer in line.buffers])
+    capacity = np.array([buffer.capacity if buffer.capacity < math.inf else 0.0 for buffer in line.buffers])
     shares = (np.arange(REPLICATIONS)[:, None].repeat(len(capacity), axis=1) + 0.5) / REPLICATIONS
     levels = np.random.default_rng(seed).permuted(shares, axis=0) * capacity
     for count, loop in line.binding_loops:
@@ -60,8 +61,16 @@ class Replications:
     def start(self, levels: Floats) -> None:
         """Begin afresh, from these levels (replications, buffers)."""
         levels = np.floor(levels) if self.line.material == "parts" else levels
-        self.state: AllReplications = self.engine.build(self.line, self.times, levels, self.seed)
+        offsets = spread_offsets(self.line, self.seed)
+        self.state: AllReplications = self.engine.build(self.line, self.times, levels, offsets, self.seed)
         self._fresh = True
+
+    def align(self) -> None:
+        """Run each replication of the discrete-event engine on to the next start of the schedules' period."""
+        line, engine, period = self.state.line[:, 0], self.engine, self.line.period
+        plain = self._is_plain(REPLICATIONS * engine.seconds * period * engine.events)
+        for r, rest in enumerate((-(line["epoch"] + line["offset"]) % period).tolist()):
+            self._advance([slice(r, r + 1)], rest, 1, plain)
 
     @property
     def lead_times(self) -> Floats:
@@ -89,6 +98,13 @@ class Replications:
         length = float(max(round(duration * self.engine.parts_per_time), 1) if self.engine.parts_per_time else duration)
         tasks = min(self._workers.width, REPLICATIONS) if seconds > _SHARED_FROM and not plain else 1
         groups = [slice(k * REPLICATIONS // tasks, (k + 1) * REPLICATIONS // tasks) for k in range(tasks)]
+        found = self._advance(groups, length, count, plain)
+        self._fresh, self.clock = False, self.clock + duration * count
+        self._tick()
+        return found[0] if tasks == 1 else np.concatenate(found)
+
+    def _advance(self, groups: list[slice], length: float, count: int, plain: bool) -> list[Floats]:
+        """Run `count` batches in these groups of replications at once, and return the tallies of each group."""
         states = [select_replications(self.state, group) for group in groups]
         shape = count, self.times.width
         done = self._workers.map_at_once(
@@ -99,9 +115,7 @@ class Replications:
                 view[...] = array
             self.events += events
         self._lead_times = [merge_lead_times(self._lead_times + [after.lead_times for after, _, _ in done])]
-        self._fresh, self.clock = False, self.clock + duration * count
-        self._tick()
-        return done[0][1] if tasks == 1 else np.concatenate([tallies for _, tallies, _ in done])
+        return [tallies for _, tallies, _ in done]
 
     def run(self, duration: float, count: int, columns: int | None = None) -> Floats:
         """The tallies (replications, batches, columns) of `count` batches that each last about `duration`.

@@ -2,13 +2,19 @@
 
 import math
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
 
 from fluidrel.errors import ModelError, SolverError, WarningText, whole, within_memory
 from fluidrel.model.arguments import duration, require_line, share, value
 from fluidrel.model.base import Model
+from fluidrel.model.cautions import model_warnings
 from fluidrel.model.keys import SIMULATED, refuse_keys
 from fluidrel.model.line import Line
+from fluidrel.model.schedules import joined
 from fluidrel.simulation.analysis.estimates import REPLICATIONS
 from fluidrel.simulation.analysis.run_length import least_lengths
 from fluidrel.simulation.analysis.stops import stop_kinds
@@ -17,8 +23,10 @@ from fluidrel.simulation.figures import simulated_figures
 from fluidrel.simulation.pairs import RunSummary, Setting
 from fluidrel.simulation.records import AllReplications
 from fluidrel.simulation.results import ShiftOutput, SimulationResult
+from fluidrel.simulation.stability import reach_steady_state
 from fluidrel.simulation.stopping import FIRST_LENGTH, Run, run_seconds
 from fluidrel.simulation.tallies import DURATION, OUTPUT, TOTALS
+from fluidrel.support.arrays import Floats
 from fluidrel.support.compiling import count_solve
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.progress import Wait
@@ -48,7 +56,8 @@ def simulate(
         precision: Run until the half-width of throughput (`capability`) is at most this share of it, and that
             of work in process at most six times this share.
         seed: Makes the run repeatable, on any number of cores.
-        horizon: The length of a shift, such as 480 or "8 h". The result's `shift` then describes its output.
+        horizon: The length of a shift, such as 480 or "8 h". The result's `shift` then describes its output. Shifts
+            follow each other from the start of the schedules' period, and none starts while the whole line is off.
         target: The output in a shift whose chance is wanted.
         shifts: How many shifts to simulate.
         max_seconds: Stop after this long, with a warning.
@@ -76,10 +85,11 @@ def simulate(
     target = None if target is None else value("target", target, zero=True)
     with Wait("simulating", progress) as wait, Workers(jobs, scheduler) as workers:
         run = Run(line, precision, seed, workers, max_seconds, wait.tell, by_events=length is not None)
-        run.reach_precision()
+        reach_steady_state(run)
         shift = None if length is None else _shift_output(run, length, shifts, target)
         wait.tell(1.0)
-    return _result(run, shift)
+    result = _result(run, shift)
+    return replace(result, warnings=(*warnings, *result.warnings)) if (warnings := model_warnings(line)) else result
 
 
 def _seed(given: int | None) -> int:
@@ -112,7 +122,7 @@ def simulate_with_setting(
         if must_finish and run.expected_seconds > _HOPELESS * max_seconds:
             cause = f"a simulation would take about {run.expected_seconds:,.0f} s"
             raise SolverError(cause, "raise max_seconds", code="time_limit", path=("max_seconds",), place="")
-        run.reach_precision()
+        reach_steady_state(run)
         wait.tell(1.0)
     return _result(run, None)
 
@@ -120,7 +130,7 @@ def simulate_with_setting(
 def short_run(line: Line, seed: int, like: Setting, max_seconds: float) -> RunSummary:
     """Simulate a line for exactly the length of this setting, on one core, for its throughput alone."""
     run = Run(line, math.inf, seed, Workers(1), max_seconds, lambda done: None, like=like)
-    run.reach_precision()
+    reach_steady_state(run)
     return run.summary
 
 
@@ -132,15 +142,35 @@ def warmed_up_state(
     Returns the state of its replications, about the length of a long stop or a cycle, and any warnings.
     """
     run = Run(line, 0.02, seed, workers, max_seconds, lambda done: None, by_events=True)
-    run.reach_precision()
+    reach_steady_state(run)
     return run.replications.state, run.least_warm_up / 8, run.warnings
+
+
+def _shifts_and_pauses(line: Line, horizon: float, count: int) -> Iterator[tuple[bool, float]]:
+    """For each span of time from the start of the schedules' period: whether it is a shift, and its length."""
+    for_all = [timetable for timetable, devices in line.timetables if len(devices) == len(line.devices)]
+    breaks = line.shared_timetable(range(len(line.devices))) or (joined(for_all) if for_all else None)
+    time = 0.0
+    for _ in range(count):
+        if breaks and (start := breaks.resumes(time)) > time:
+            yield False, start - time
+            time = start
+        yield True, horizon
+        time += horizon
 
 
 def _shift_output(run: Run, horizon: float, shifts: int, target: float | None) -> ShiftOutput:
     """Continue a run for this many shifts in all, and describe their output."""
-    each = math.ceil(shifts / REPLICATIONS)
-    run.goal = run.replications.clock + horizon * each
-    tallies = run.replications.run(horizon, each, TOTALS)
+    replications, found = run.replications, list[Floats]()
+    spans = list(_shifts_and_pauses(run.line, horizon, math.ceil(shifts / REPLICATIONS)))
+    run.goal = replications.clock + sum(length for _, length in spans)
+    if run.line.timetables:
+        replications.align()
+    for (is_shift, length), alike in groupby(spans):
+        if found and replications.time_used >= 1:
+            break
+        found += [replications.run(length, len(list(alike)), TOTALS)] * is_shift
+    tallies = np.concatenate(found, axis=1)
     outputs = tallies[:, tallies[0, :, DURATION] > horizon * (1 - 1e-9), OUTPUT]
     if not outputs.size:
         raise SolverError(

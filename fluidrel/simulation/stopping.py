@@ -12,17 +12,39 @@ from fluidrel.simulation.analysis.estimates import (
     REPLICATIONS,
     drift_directions,
     estimate,
+    jackknife,
     leave_one_out,
     unsettled,
     warm_up_batches,
 )
-from fluidrel.simulation.analysis.run_length import Allowance, least_lengths, time_allowance, time_to_see, wip_allowance
-from fluidrel.simulation.analysis.stops import is_random, stop_kinds
+from fluidrel.simulation.analysis.run_length import (
+    Allowance,
+    cycle_allowance,
+    least_lengths,
+    time_allowance,
+    time_to_see,
+    wip_allowance,
+)
+from fluidrel.simulation.analysis.stops import can_vary, stop_kinds
 from fluidrel.simulation.engines import Engine, choose_engine
 from fluidrel.simulation.pairs import RunSummary, Setting
 from fluidrel.simulation.replications import Replications, dispersed_levels, merge_lead_times
 from fluidrel.simulation.sampling.times import RandomTimes
-from fluidrel.simulation.tallies import AREA, DURATION, FLOW, GAIN, OCCUPIED, OUTPUT, TIME_EMPTY, TIME_FULL
+from fluidrel.simulation.tallies import (
+    AREA,
+    ASKED,
+    DURATION,
+    FLOW,
+    GAIN,
+    MISSED,
+    OCCUPIED,
+    OUTPUT,
+    OWED,
+    QUEUED,
+    RENEWED,
+    TIME_EMPTY,
+    TIME_FULL,
+)
 from fluidrel.support.arrays import Floats
 from fluidrel.support.workers import Workers
 
@@ -67,6 +89,7 @@ class Run:
         by_events: bool = False,
         like: Setting | None = None,
     ) -> None:
+        self.workers, self.max_seconds = workers, max_seconds
         self.line, self.precision, self._progress, self.kinds = line, precision, progress, stop_kinds(line)
         engine = choose_engine(line, self.kinds, by_events)
         self.least_warm_up, self._least_kept = (
@@ -80,8 +103,8 @@ class Run:
                 engine = engine._replace(parts_per_time=like.parts_per_time)
         times = RandomTimes(line, like.hazards if like else None)
         self.replications = Replications(line, engine, times, seed, workers, max_seconds, self._tick)
-        self._columns, self._controls = times.columns, ControlVariates(times)
-        self._is_random = is_random(line, self.kinds)
+        self.columns, self._controls = times.columns, ControlVariates(times)
+        self._is_random = can_vary(line, self.kinds)
         self._most_batches = min(2 * _BATCHES, max(_MOST_NUMBERS // (REPLICATIONS * times.width), _FEWEST_BATCHES))
         self._capacity = np.array([buffer.capacity for buffer in line.buffers])
         self._free = np.ones(len(line.buffers), bool)  # Outside pallet loops, where a level can reach empty or full.
@@ -90,6 +113,10 @@ class Run:
         self._to_totals[DURATION, 0] = self._to_totals[OUTPUT, 1] = 1.0
         self._to_totals[times.columns.of_buffers(AREA), 2] = 1.0
         self._to_totals[times.columns.of_devices(OCCUPIED), 2] = 1.0
+        if times.columns.is_wide:
+            self._to_totals[times.columns.of_devices(QUEUED), 2] = 1.0
+        self._ends = [b for b, buffer in enumerate(line.buffers) if buffer.end]
+        self._controlled = {control.buffer for device in line.devices for control in device.controls}
         self.goal, self.warnings = math.inf, list[WarningText]()
 
     @property
@@ -100,7 +127,7 @@ class Run:
     @property
     def length(self) -> Setting:
         """The setting of the run so far: its duration and its warm-up."""
-        duration, warm_up = self._batch * self._batches.shape[1], self._batch * self._dropped
+        duration, warm_up = self._batch * self.batches.shape[1], self._batch * self._dropped
         return Setting(duration, warm_up, self.replications.engine.parts_per_time)
 
     @property
@@ -111,40 +138,48 @@ class Run:
     def _tick(self) -> None:
         self._progress(min(max(self.replications.clock / self.goal, self.replications.time_used), 1.0))
 
+    def _start_from(self, levels: Floats) -> None:
+        self.replications.start(levels)
+
     def _begin(self, levels: Floats) -> None:
         """Start the replications afresh from these levels, and run the first batches."""
         count = self._most_batches // 2
-        self.replications.start(levels)
+        self._start_from(levels)
         self._batch, self._lead_times = self._first / count, list[tuple[float, Floats]]()
         early = math.ceil(count / 5) if self.precision < math.inf else count  # Percentiles are counted after these.
-        self._batches = self.replications.run(self._batch, early)
+        self.batches = self.replications.run(self._batch, early)
         if early < count:
             self._extend(self._batch * (count - early))
 
     def _extend(self, duration: float) -> None:
         """Run for this much longer, merging neighbouring batches if there would be too many."""
-        while (more := max(math.ceil(duration / self._batch - 1e-9), 1)) + self._batches.shape[1] > self._most_batches:
-            odd = self._batches.shape[1] % 2  # Then the first stays as it is. That one is warm-up.
-            merged = self._batches[:, 1 - odd :: 2].copy()
-            merged[:, odd:] += self._batches[:, odd::2]
-            self._batches = merged
+        while (more := max(math.ceil(duration / self._batch - 1e-9), 1)) + self.batches.shape[1] > self._most_batches:
+            odd = self.batches.shape[1] % 2  # Then the first stays as it is. That one is warm-up.
+            merged = self.batches[:, 1 - odd :: 2].copy()
+            merged[:, odd:] += self.batches[:, odd::2]
+            self.batches = merged
             self._batch *= 2
-        since = self._batch * self._batches.shape[1]
-        self._batches = np.concatenate([self._batches, self.replications.run(self._batch, more)], axis=1)
+        since = self._batch * self.batches.shape[1]
+        self.batches = np.concatenate([self.batches, self.replications.run(self._batch, more)], axis=1)
         self._lead_times.append((since, self.replications.lead_times))
 
     def _look_at_levels(self) -> np.ndarray:
         """Choose the warm-up, and find which buffers have not settled."""
-        batches, of_buffers, count = self._batches, self._columns.of_buffers, self._batches.shape[1]
-        self._touched = batches[..., of_buffers(TIME_EMPTY)] + batches[..., of_buffers(TIME_FULL)] > 0
-        needed, most = self._free * warm_up_batches(self._touched), math.ceil(_MOST_DROPPED * count)
+        batches, of_buffers, count = self.batches, self.columns.of_buffers, self.batches.shape[1]
+        self.touched = batches[..., of_buffers(TIME_EMPTY)] + batches[..., of_buffers(TIME_FULL)] > 0
+        if self.columns.is_wide:
+            self.touched |= batches[..., of_buffers(RENEWED)] > 0
+        needed, most = self._free * warm_up_batches(self.touched), math.ceil(_MOST_DROPPED * count)
         least, wanted = math.ceil(self.least_warm_up / self._batch - 1e-9), int(needed.max(initial=0))
         if not (self._is_paired and (wanted <= least or self.precision == math.inf)):  # Pairs keep the same batches.
             least = max(least, math.ceil(_LEAST_DROPPED * count - 1e-9), min(3 * wanted // 2, most))
         self._dropped = min(least, count - 1)
-        self._kept = batches[:, self._dropped :]
-        areas, durations = self._kept[..., of_buffers(AREA)], self._kept[..., DURATION]
-        return (needed > self._dropped) | unsettled(areas, durations, self._capacity, _SETTLED)
+        self.kept = batches[:, self._dropped :]
+        areas, durations = self.kept[..., of_buffers(AREA)], self.kept[..., DURATION]
+        moving = (needed > self._dropped) | unsettled(areas, durations, self._capacity, _SETTLED)
+        if self._ends:
+            moving |= unsettled(self.kept[..., of_buffers(OWED)], durations, self._capacity + math.inf, _SETTLED)
+        return moving
 
     def _errors(self, totals: Floats, allowance: tuple[float, float]) -> tuple[float, float]:
         """The half-widths of throughput and of work in process, as shares of them."""
@@ -155,28 +190,45 @@ class Run:
 
     def _look_at_precision(self) -> tuple[float, float]:
         """Fit the control variates, and return the `_errors` that they leave."""
-        totals = self._kept[..., : self._columns.crews] @ self._to_totals
+        totals = self.kept[..., : self.columns.crews] @ self._to_totals
         plain = corrected(totals, None)
         self.duration, output, wip = (plain.sum(axis=0) / REPLICATIONS).tolist()
-        self.warm_up, self._wip = float(self._batches[:, : self._dropped, DURATION].sum()) / REPLICATIONS, wip
+        self.warm_up, self._wip = float(self.batches[:, : self._dropped, DURATION].sum()) / REPLICATIONS, wip
         time = time_allowance(self.line, self.kinds, self.duration) if self._is_random else 0.0
         if self.line.material == "parts" and not self._is_random:  # Nothing averages out that parts are counted whole.
             machines = sum(self.line.devices[d].count for d in self.line.layout.final_devices)
-            time = min(machines / max(output, 1.0), 1.0)
+            time = min((machines + len(self.line.layout.stores)) / max(output, 1.0), 1.0)
+        if self.columns.is_wide and not self._is_random:
+            durations, *figures = totals.sum(axis=0).T
+            time = max(
+                time, cycle_allowance(figures[0], durations), cycle_allowance(figures[1], durations) / WIP_FACTOR
+            )
         before = self._errors(plain, (time, time))
         self.allowance = Allowance(time, max(time, wip_allowance(before[1]) * self._is_random))
-        self._correction = self._controls.fit(self._kept)
+        self._correction = self._controls.fit(self.kept)
         self._totals = corrected(totals, self._correction)
         errors = self._errors(self._totals, self.allowance)
         if not (errors[0] < 2 * before[0] and self._totals[:, 0].min() > 0):  # The regression has gone astray.
             self._correction, self._totals, self.allowance, errors = None, plain, Allowance(time, time), before
         return errors
 
+    def _end_error(self) -> float:
+        """The largest half-width of a share that is lost or late, or of a backlog, as a multiple of its precision."""
+        if not self._ends:
+            return 0.0
+        columns = [self.columns.buffer(b) + column for column in (ASKED, MISSED, OWED) for b in self._ends]
+        sums = leave_one_out(corrected(self.kept[..., columns], self._correction))
+        asked, missed, owed = np.split(sums, 3, axis=1)
+        backlog, backlog_error = jackknife(owed / leave_one_out(self._totals[:, :1]))
+        stock = backlog + self._wip / self.duration + 1e-300  # A small backlog counts beside the work in process.
+        errors = jackknife(missed / np.maximum(asked, 1e-300))[1], backlog_error / stock / WIP_FACTOR
+        return float(np.max(errors)) / self.precision
+
     def _time_for_wip(self) -> float:
         """The duration needed to see the rare stops that cost little output, but pile up much work in process."""
         if not self.kinds:
             return 0.0
-        flow = float(self._kept[0, :, self._columns.of_devices(FLOW)].sum(axis=0).max()) / self.duration
+        flow = float(self.kept[0, :, self.columns.of_devices(FLOW)].sum(axis=0).max()) / self.duration
         room, allowed = float(self._capacity.sum()), max(WIP_FACTOR * self.precision, _USUAL_WIP_PRECISION)
         fills = [min(room, kind.down * flow) for kind in self.kinds]
         shares = [fill and fill / max(self._wip / self.duration, _NEARLY_NONE * fill) for fill in fills]
@@ -184,16 +236,22 @@ class Run:
 
     def _levels_ahead(self) -> Floats | None:
         """Levels to start again from, if some buffer drifts steadily towards empty or full but is still far from it."""
-        of_buffers, last = self._columns.of_buffers, self._batches[:, -1]
-        directions = self._free * drift_directions(self._touched[:, self._dropped :], self._kept[..., of_buffers(GAIN)])
+        of_buffers, last = self.columns.of_buffers, self.batches[:, -1]
+        directions = self._free * drift_directions(self.touched[:, self._dropped :], self.kept[..., of_buffers(GAIN)])
+        directions *= (self._capacity < math.inf) & [
+            name not in self._controlled for name in self.line.layout.buffer_names
+        ]
         if not directions.any():
             return None
         levels = np.minimum(last[:, of_buffers(AREA)] / last[:, DURATION, None], self._capacity)
         levels = np.where(self._free, levels, self._start)
-        return np.where(directions, (directions > 0) * self._capacity, levels)
+        return np.where(directions > 0, self._capacity, levels * (directions == 0))
 
-    def reach_precision(self) -> None:
-        """Run until throughput and work in process are as precise as was asked, and the levels have settled."""
+    def reach_precision(self, watch: Callable[[], None]) -> None:
+        """Run until throughput and work in process are as precise as was asked, and the levels have settled.
+
+        `watch` is called whenever there are new `batches`, and raises if the line has no steady state to reach.
+        """
         replications, engine = self.replications, self.replications.engine
         # A line in which nothing varies starts empty, since its starting levels may last for ever.
         self._start = dispersed_levels(self.line, replications.seed) * self._is_random
@@ -205,15 +263,17 @@ class Run:
                 self._begin(levels)
                 moves -= 1
                 continue
+            watch()
             (error, wip_error), looks = self._look_at_precision(), looks + 1
             if self.precision == math.inf:
                 return
-            kept = self._batch * self._kept.shape[1]
+            kept = self._batch * self.kept.shape[1]
             # `short`, `rare` and `lacking` are factors by which the run would have to be longer: for throughput, for
             # rare stops, and for anything but throughput.
             short = (error / self.precision) ** 2
             rare = max(self._least_kept, self._time_for_wip()) / min(kept, 2 * self.duration) * (1 - 1e-9)
-            lacking = max((wip_error / (WIP_FACTOR * self.precision)) ** 2, rare, 2.0 * moving.any())
+            end_error = self._end_error()
+            lacking = max((wip_error / (WIP_FACTOR * self.precision)) ** 2, end_error**2, rare, 2.0 * moving.any())
             effort = replications.events * engine.seconds + looks / 20  # It grows even without events.
             if short <= 1:
                 patience = min(patience, _SETTLING_RUNS * effort + _SETTLING_SECONDS)
@@ -223,9 +283,9 @@ class Run:
             self.goal = replications.clock + kept * (growth - 1)
             more = self.length.duration * (min(growth, _MOST_GROWTH) - 1)
             self._extend(min(more, max(replications.clock * (patience / effort - 1), kept / 5)) if short <= 1 else more)
-        self._warn(error, wip_error, rare > 1, moving)
+        self._warn(error, wip_error, end_error, rare > 1, moving)
 
-    def _warn(self, error: float, wip_error: float, too_short: bool, moving: np.ndarray) -> None:
+    def _warn(self, error: float, wip_error: float, end_error: float, too_short: bool, moving: np.ndarray) -> None:
         """Add a warning for what the run has left less sure than was asked."""
         is_late = self.replications.time_used >= 1
         when, remedy = ("at the time limit ", "raise max_seconds") if is_late else ("", "ask for a finer precision")
@@ -240,6 +300,13 @@ class Run:
         elif wip_error > max(WIP_FACTOR * self.precision, _USUAL_WIP_PRECISION) and not moving.any():
             cause = f"stopped {when}with work in process good only to ±{wip_error:.1%}"
             self.warnings.append(WarningText(cause, remedy, code="short_of_precision", path=path))
+        elif end_error * self.precision > max(self.precision, _USUAL_WIP_PRECISION / WIP_FACTOR) and not moving.any():
+            cause = f"stopped {when}with lost arrivals, a fill rate or a backlog less sure than was asked"
+            self.warnings.append(WarningText(cause, remedy, code="short_of_precision", path=path))
+        if self.columns.is_wide and not self.replications.engine.parts_per_time:
+            for b in np.flatnonzero(self.replications.state.buffers["overflowed"].any(axis=0)).tolist():
+                cause = f"more travelled on {self.line.buffers[b].name!r} than could be kept apart, so some came late"
+                self.warnings.append(WarningText(cause, code="inaccurate", path=("buffers", b, "travel_time")))
         if buffers := np.flatnonzero(moving).tolist():
             cause = (
                 f"the level in {listing(self.line.layout.buffer_names[b] for b in buffers)} had not settled when the "
@@ -249,7 +316,7 @@ class Run:
 
     def sums(self) -> Floats:
         """Each replication's tally after the warm-up, corrected by the control variates."""
-        return corrected(self._kept[..., : self._columns.streams], self._correction)
+        return corrected(self.kept[..., : self.columns.streams], self._correction)
 
     def lead_times(self) -> Floats:
         """The histogram of the lead times of the parts that were made after the warm-up."""

@@ -12,13 +12,17 @@ from fluidrel.support.compiling import compiled_as, step
 DURATION, AVAILABLE, OUTPUT, TOTALS = range(4)
 """The first columns: the time that has passed, the part of it in which the line delivered, and its good output."""
 
-WORKING, STARVED, BLOCKED, DOWN, WORN, FLOW, OCCUPIED, DEVICE_WIDTH = range(8)
+WORKING, STARVED, BLOCKED, DOWN, WORN, FLOW, OCCUPIED, OFF, QUEUED = range(9)
 """A device's columns, summed over its machines: four times, the time for which its clocks to failure ran, the material
-that it moved, and the time for which it held a part."""
+that it moved, and the time for which it held a part. A wide tally also has its time off, and the integral of the number
+of parts that wait for rework at its station."""
 
-AREA, TIME_EMPTY, TIME_FULL, GAIN, BUFFER_WIDTH = 0, 1, 2, 5, 6
+AREA, TIME_EMPTY, TIME_FULL, GAIN, ASKED, MISSED, OWED, RENEWED = 0, 1, 2, 5, 6, 7, 8, 9
 """A buffer's columns: the integral of its level, and its time empty and full; then DOWN and WORN, as for a device;
-and its gain over the batch: in level, or for the recursion in the time that a part waits there."""
+and its gain over the batch: in level, or for the recursion in the time that a part waits there. A wide tally also has
+the material that arrived or was asked for, the part of it that was lost or late, and the integral of the backlog.
+RENEWED is above 0 if the starting level lost its effect in another way than by the buffer running empty or full: all on
+a conveyor was travelling, or a control switched."""
 
 BUSY, WAITED, CALLS, CREW_WIDTH = range(4)
 """A crew's columns: the time spent repairing, the time waited for that, and the number of failures."""
@@ -43,32 +47,47 @@ class Stream(Record):
 
 
 class Columns(NamedTuple):
-    """Where in a tally the columns of the devices, buffers, crews and streams begin."""
+    """Where in a tally the columns of the devices, buffers, crews and streams begin.
+
+    Only a line with open ends, conveyors, schedules, rework or controls has a wide tally, which is slower to analyse.
+    """
 
     devices: int
     buffers: int
     crews: int
     streams: int
+    device_width: int
+    buffer_width: int
 
     @classmethod
     def of(cls, line: Line) -> "Columns":
-        buffers = TOTALS + DEVICE_WIDTH * len(line.devices)
-        crews = buffers + BUFFER_WIDTH * len(line.buffers)
-        return cls(TOTALS, buffers, crews, crews + CREW_WIDTH * len(line.crews))
+        wide = line.format > 2 and (
+            line.timetables
+            or any(device.rework or device.controls for device in line.devices)
+            or any(buffer.end or buffer.travel_time for buffer in line.buffers)
+        )
+        widths = (QUEUED + 1, RENEWED + 1) if wide else (OFF, ASKED)
+        buffers = TOTALS + widths[0] * len(line.devices)
+        crews = buffers + widths[1] * len(line.buffers)
+        return cls(TOTALS, buffers, crews, crews + CREW_WIDTH * len(line.crews), *widths)
+
+    @property
+    def is_wide(self) -> bool:
+        return self.device_width > OFF
 
     def device(self, d: int) -> int:
-        return self.devices + DEVICE_WIDTH * d
+        return self.devices + self.device_width * d
 
     def buffer(self, b: int) -> int:
-        return self.buffers + BUFFER_WIDTH * b
+        return self.buffers + self.buffer_width * b
 
     def of_buffers(self, column: int) -> slice:
         """The slice of a tally that has this column of every buffer."""
-        return slice(self.buffers + column, self.crews, BUFFER_WIDTH)
+        return slice(self.buffers + column, self.crews, self.buffer_width)
 
     def of_devices(self, column: int) -> slice:
         """The slice of a tally that has this column of every device."""
-        return slice(self.devices + column, self.buffers, DEVICE_WIDTH)
+        return slice(self.devices + column, self.buffers, self.device_width)
 
 
 def bin_scale(line: Line) -> float:

@@ -43,7 +43,7 @@ _STEP_SECONDS = 5e-9  # The computing time of one step of `event_work`.
 _SLICE_SECONDS = 0.02  # Each replication's work between two checks of the time limit and of Ctrl-C.
 _LONGEST_RUN = 3.0  # Seconds. A run cannot be stopped half way.
 _LATER = 1 + 1e-10  # What happens at a time counts at that time, though rounding may put it just after.
-_NOT_RESET = ("births", "streams", "lead_times", "members", "sides", "routes", "numbers")  # No run needs these reset.
+_NOT_RESET = ("births", "loads", "streams", "lead_times", "members", "sides", "routes", "numbers")  # No run needs that.
 
 
 class Settings(NamedTuple):
@@ -68,7 +68,9 @@ def runs_needed(precision: float) -> int:
 
 def _initial_state(line: Line, start: Start, seed: int) -> tuple[AllReplications, Ints, Floats]:
     """The state of all replications at the start, with no clocks drawn; and `Plan.stopped` and `Plan.chances`."""
-    state = build_event_state(line, RandomTimes(line), np.tile(list(start.levels.values()), (REPLICATIONS, 1)), seed)
+    state = build_event_state(
+        line, RandomTimes(line), np.tile(list(start.levels.values()), (REPLICATIONS, 1)), np.zeros(REPLICATIONS), seed
+    )
     parts = failing_parts(line)
     counts = [device.count for device in line.devices] + [1] * len(line.buffers)
     unit_of = dict(zip(parts, accumulate(counts, initial=0), strict=False))
@@ -129,7 +131,7 @@ class _Restarts:
         state, stopped, chances = _initial_state(line if start.steady else with_every_state(line), start, settings.seed)
         if start.steady:
             state, gap, self.warnings = warmed_up_state(line, settings.seed, workers, settings.max_seconds / 2)
-            each += seconds_a_run(line, gap, 0)
+            each += seconds_a_run(line, gap + line.period, 0)
         shape = len(times), BUFFERS + 3 * len(line.buffers)
         bits = np.random.SeedSequence([settings.seed, 1]).generate_state(REPLICATIONS, np.uint64)
         self.all = [
@@ -137,7 +139,7 @@ class _Restarts:
             for r in range(REPLICATIONS)
         ]
         periods = np.maximum(np.diff(times * _LATER, prepend=0.0), INSTANT)
-        self.plan = Plan(periods, gap, self.all[0].memory.copy(), stopped, chances, watched)
+        self.plan = Plan(periods, gap, line.period * start.steady, self.all[0].memory.copy(), stopped, chances, watched)
         self.at_once = max(int(_SLICE_SECONDS / each / slowdown), 1)
         self.advance(self.all[0], self.plan, 0, np.zeros(0))  # Compiles before the time limit runs.
 

@@ -49,11 +49,11 @@ def test_the_recursion_and_the_event_loop_give_the_same_history(line):
     levels = np.zeros((1, len(line.buffers)))
     times = RandomTimes(line)
     network, recursed, _ = run_batches(
-        "recursion", False, build_recursion_state(line, times, levels, 7), 2e4, True, (1, times.width)
+        "recursion", False, build_recursion_state(line, times, levels, np.zeros(1), 7), 2e4, True, (1, times.width)
     )
     end = recursed[0, 0, DURATION] * (1 + 1e-10)
     state, looped, _ = run_batches(
-        "parts", False, build_event_state(line, times, levels, 7), end, True, (1, times.width)
+        "parts", False, build_event_state(line, times, levels, np.zeros(1), 7), end, True, (1, times.width)
     )
     assert recursed[0, 0, OUTPUT] == looped[0, 0, OUTPUT]
     assert network.lead_times[0].cumsum() == approx(
@@ -81,7 +81,7 @@ def test_plain_python_and_compiled_code_take_the_same_steps(name):
     )
     times, found = RandomTimes(line), []
     for plain in (True, False):
-        state = build(line, times, np.ones((2, len(line.buffers))), 3)
+        state = build(line, times, np.ones((2, len(line.buffers))), np.array([0.0, 50.0]), 3)
         for fresh in (True, False):
             state, tallies, _ = run_batches(engine, plain, state, 2000.0, fresh, (2, times.width))
         found.append(tallies)

@@ -44,6 +44,14 @@ def warm_up_batches(touched: np.ndarray) -> np.ndarray:
     return 1 + (np.logical_or.accumulate(touched, axis=1).sum(axis=0) < _MOSTLY * REPLICATIONS).sum(axis=0)
 
 
+def keeps_returning(returns: np.ndarray) -> bool:
+    """Whether most replications saw a queue empty in the last quarter of their batches, which `returns` marks.
+
+    A queue that grows does not, and one that is just at its limit does so in a third of the replications.
+    """
+    return bool(returns[:, -max(returns.shape[1] // 4, 1) :].any(axis=1).sum() >= _MOSTLY * REPLICATIONS)
+
+
 def drift_directions(touched: np.ndarray, gains: Floats) -> Floats:
     """For each replication and buffer: +1 if it drifts steadily towards full, −1 if towards empty, and otherwise 0."""
     adrift = ~touched.any(axis=1)
@@ -64,6 +72,6 @@ def unsettled(areas: Floats, durations: Floats, capacity: Floats, tolerance: flo
     halves = np.concatenate([halves, halves.sum(axis=2, keepdims=True)], axis=2)
     (change, error), level = estimate(halves[:, 1] - halves[:, 0]), halves[:, 1].sum(axis=0) / REPLICATIONS
     room = np.append(capacity, capacity.sum())
-    least = tolerance * np.minimum(level, room - level) + 1e-12 * room
+    least = tolerance * np.minimum(level, room - level) + 1e-12 * np.where(room < np.inf, room, 1.0)
     moving = np.abs(change) > np.maximum(least, _SIGNIFICANT * error)
     return change[:-1] * change[-1] > 0 if moving[-1] and not moving[:-1].any() else moving[:-1]

@@ -4,9 +4,12 @@ import math
 from itertools import accumulate
 from typing import NamedTuple
 
+import numpy as np
+
 from fluidrel.model.line import Line
 from fluidrel.simulation.analysis.estimates import REPLICATIONS, STUDENT
-from fluidrel.simulation.analysis.stops import StopKind, is_random
+from fluidrel.simulation.analysis.stops import StopKind, can_vary, control_times
+from fluidrel.support.arrays import Floats
 
 _STOPS_SEEN = 45  # How often the replications together must see each kind of stop that matters.
 # The warm-up lasts at least so many stops, so many cycles, and so many passages of a part down the line.
@@ -30,9 +33,23 @@ def _longest_cycle(line: Line) -> float:
 
 
 def _slowest_station(line: Line) -> float:
-    """About the time between two parts at the slowest station; or 0 for a flow."""
+    """About the time between two parts at the slowest station or open end; or 0 for a flow."""
     tops = [device.count * device.top_rate for device in line.devices]
-    return (line.material == "parts") / min(sum(tops[d] for d in each.devices) for each in line.layout.stations)
+    ends = [buffer.end.mean_rate for buffer in line.buffers if buffer.end]
+    return (line.material == "parts") / min(
+        ends + [sum(tops[d] for d in each.devices) for each in line.layout.stations]
+    )
+
+
+def _slow_rhythms(line: Line) -> list[float]:
+    """The times that a warm-up must outlast for the line's schedules, conveyors, controls and open ends."""
+    times = [timetable.period for timetable, _ in line.timetables] + control_times(line)
+    if travel := sum(buffer.travel_time or 0.0 for buffer in line.buffers):
+        times.append(_WARM_UP_PASSES * travel)
+    for end in (buffer.end for buffer in line.buffers if buffer.end and line.material == "parts"):
+        interval = end.interval_distribution
+        times.append(_WARM_UP_PASSES * interval.mean * min(interval.moments()[1], _WARM_UP_CYCLES))
+    return times
 
 
 def _least_warm_up(line: Line, kinds: list[StopKind], precision: float) -> float:
@@ -50,7 +67,7 @@ def _least_warm_up(line: Line, kinds: list[StopKind], precision: float) -> float
     times += [
         s for (s, _), loss in zip(sorted(slight, reverse=True), together, strict=True) if loss > _MATTERS * precision
     ]
-    return max(times, default=_longest_cycle(line))
+    return max(times + _slow_rhythms(line), default=_longest_cycle(line))
 
 
 def time_to_see(kinds: list[StopKind], effects: list[float]) -> float:
@@ -71,7 +88,7 @@ def time_to_see(kinds: list[StopKind], effects: list[float]) -> float:
 def least_lengths(line: Line, kinds: list[StopKind], precision: float) -> tuple[float, float]:
     """The least warm-up, and the least time after it. For parts that is enough for the percentiles of lead time."""
     warm_up = _least_warm_up(line, kinds, precision)
-    parts = _PARTS_SEEN / max(precision, _FINEST_PERCENTILES) ** 2 if is_random(line, kinds) else 0.0
+    parts = _PARTS_SEEN / max(precision, _FINEST_PERCENTILES) ** 2 if can_vary(line, kinds) else 0.0
     stops = time_to_see(kinds, [kind.loss / precision for kind in kinds])
     return warm_up, max(4 * warm_up, stops, parts / REPLICATIONS * _slowest_station(line))
 
@@ -87,6 +104,15 @@ def time_allowance(line: Line, kinds: list[StopKind], duration: float) -> float:
     seen = [kind for kind in kinds if kind.up + kind.down <= time / RULE_OF_THREE]
     stop = sum(kind.loss * kind.down * kind.tail for kind in seen) / (sum(kind.loss for kind in seen) or 1.0)
     return min(missed + RULE_OF_THREE * (stop + _slowest_station(line)) / time, 1.0)
+
+
+def cycle_allowance(sums: Floats, durations: Floats) -> float:
+    """The share of a figure that may come from ending part of the way through a cycle, in a line that repeats itself.
+
+    It takes the figure's sum in each batch. Their running total strays from its trend by at most one cycle's swing.
+    """
+    strays = np.cumsum(sums - durations * sums.sum() / durations.sum())
+    return min(float(np.ptp(strays) / sums.sum()), 1.0) if sums.any() else 0.0
 
 
 def wip_allowance(half_width: float) -> float:

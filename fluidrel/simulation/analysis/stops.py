@@ -6,8 +6,9 @@ import numpy as np
 
 from fluidrel.errors import SolverError
 from fluidrel.model.device import Device
-from fluidrel.model.distributions import Distribution, Hyperexponential, PhaseType
+from fluidrel.model.distributions import Distribution, Hyperexponential, PhaseType, is_random
 from fluidrel.model.line import Line
+from fluidrel.simulation.analysis.pace import busy_shares, on_shares, top_inflow
 from fluidrel.simulation.sampling.bisection import steps
 from fluidrel.simulation.sampling.times import failure_modes
 
@@ -33,23 +34,72 @@ class StopKind(NamedTuple):
 
 def stop_kinds(line: Line) -> list[StopKind]:
     """Every kind of stop in the line. A device given by states has one for each state."""
-    owners = [(failure_modes(part), getattr(part, "count", 1)) for part in line.devices + line.buffers]
-    found = [_mode_kind(up, down, len(stops), count) for stops, count in owners for up, down in stops]
+    owners = enumerate((failure_modes(part), getattr(part, "count", 1)) for part in line.devices + line.buffers)
+    found = [(d, _mode_kind(up, down, len(stops), count)) for d, (stops, count) in owners for up, down in stops]
     for d, device in enumerate(line.devices):
         if device.states:
-            found += [kind._replace(rate=device.count * kind.rate) for kind in _state_kinds(device, d)]
-    return found
+            found += [(d, kind._replace(rate=device.count * kind.rate)) for kind in _state_kinds(device, d)]
+    wearing = [1.0 if device.wear == "time" else x for device, x in zip(line.devices, busy_shares(line), strict=True)]
+    paces = {
+        d: (on * busy, on) for d, (busy, on) in enumerate(zip(wearing, on_shares(line), strict=True)) if on * busy < 1
+    }
+    return [_slowed(kind, *paces[d]) if d in paces else kind for d, kind in found]
+
+
+def _slowed(kind: StopKind, wearing: float, on: float) -> StopKind:
+    """A kind of stop in calendar time, for a machine whose clocks to failure and of repair run at these mean speeds."""
+    up, down = kind.up / wearing, kind.down / on
+    return kind._replace(up=up, down=down, rate=kind.rate * (kind.up + kind.down) / (up + down))
+
+
+def loads_on_conveyors(line: Line) -> dict[int, float]:
+    """For each conveyor, about the most parts, or changes of flow, that travel on it at once."""
+    if not (conveyors := {b: buffer for b, buffer in enumerate(line.buffers) if buffer.travel_time}):
+        return {}
+    if line.material == "flow":
+        changes = event_rate(line, stop_kinds(line))
+        return {b: changes * (buffer.travel_time or 0.0) for b, buffer in conveyors.items()}
+    busy = [1.0] * len(line.devices)
+    return {
+        b: min(top_inflow(line, b, busy) * (each.travel_time or 0.0), each.capacity) for b, each in conveyors.items()
+    }
 
 
 def event_rate(line: Line, kinds: list[StopKind]) -> float:
     """About the most events that the line has in a unit of time."""
-    parts = sum(d.count / _spacing(d.cycle_distribution) for d in line.devices) if line.material == "parts" else 0.0
-    return 4 * sum(kind.rate for kind in kinds) + parts
+    busy, events = (
+        [x * on for x, on in zip(busy_shares(line), on_shares(line), strict=True)],
+        4 * sum(k.rate for k in kinds),
+    )
+    events += sum(2 * len(timetable.starts) * len(devices) / timetable.period for timetable, devices in line.timetables)
+    travels = [(b, buffer.travel_time) for b, buffer in enumerate(line.buffers) if buffer.travel_time]
+    if line.material == "parts":
+        events += sum(x * d.count / _spacing(d.cycle_distribution) for d, x in zip(line.devices, busy, strict=True))
+        events += sum(1 / _spacing(buffer.end.interval_distribution) for buffer in line.buffers if buffer.end)
+        return events + sum(top_inflow(line, b, busy) for b, _ in travels)
+    events += sum(1 / time for time in control_times(line))
+    # A conveyor that cannot hold all that would enter during one passage stops and starts its stations in every one.
+    events += sum(3 / time for b, time in travels if line.buffers[b].capacity < time * top_inflow(line, b, busy))
+    return events * (1 + len(travels) / 2)
 
 
-def is_random(line: Line, kinds: list[StopKind]) -> bool:
-    """Whether replications can differ."""
-    return bool(kinds) or (line.material == "parts" and any(d.has_random_cycle or d.scrap for d in line.devices))
+def control_times(line: Line) -> list[float]:
+    """For each control, about the time that its buffer's level takes from one of its marks to the other and back."""
+    if not (controls := [control for device in line.devices for control in device.controls]):
+        return []
+    busy, index = busy_shares(line), {name: b for b, name in enumerate(line.layout.buffer_names)}
+    return [4 * abs(control.at - control.until) / top_inflow(line, index[control.buffer], busy) for control in controls]
+
+
+def can_vary(line: Line, kinds: list[StopKind]) -> bool:
+    """Whether anything in the line is left to chance."""
+    return bool(kinds) or (
+        line.material == "parts"
+        and (
+            any(device.has_random_cycle or device.scrap or device.rework_share for device in line.devices)
+            or any(buffer.end and is_random(buffer.end.interval) for buffer in line.buffers)
+        )
+    )
 
 
 def event_work(line: Line, kinds: list[StopKind]) -> float:
@@ -61,9 +111,11 @@ def event_work(line: Line, kinds: list[StopKind]) -> float:
     widest = max(sum(line.devices[d].count for d in station.devices) for station in line.layout.stations)
     if line.material == "parts":
         batch = max((ratio for buffer in line.buffers for ratio in (buffer.ratios or {}).values()), default=1.0)
-        return widest * (_STATION_STEPS + batch) + max(steps(device.cycle_distribution) for device in line.devices)
+        ends = [buffer.end for buffer in line.buffers if buffer.end]
+        times = [device.cycle_distribution for device in line.devices] + [end.interval_distribution for end in ends]
+        return widest * (_STATION_STEPS + batch) + max(map(steps, times))
     if not kinds:
-        return 1.0
+        return _STATION_STEPS * len(line.devices) if line.format > 2 else 1.0
     small = min(kind.down for kind in kinds) * min(device.top_rate for device in line.devices) / 10
     tied = sum(len(b.upstream) + len(b.downstream) - 1 for b in line.buffers if b.capacity <= small)
     own = sum(kind.rate * kind.work for kind in kinds) / sum(kind.rate for kind in kinds)

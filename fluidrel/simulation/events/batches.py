@@ -4,10 +4,11 @@ import numpy as np
 
 from fluidrel.simulation.events.flow import advance
 from fluidrel.simulation.events.parts import advance_parts
-from fluidrel.simulation.events.state import EventState
+from fluidrel.simulation.events.state import RESTING, EventState
 from fluidrel.simulation.records import AllReplications
 from fluidrel.simulation.tallies import (
     AREA,
+    ASKED,
     AVAILABLE,
     BUSY,
     CALLS,
@@ -15,15 +16,20 @@ from fluidrel.simulation.tallies import (
     DURATION,
     FLOW,
     GAIN,
+    MISSED,
     OCCUPIED,
+    OFF,
     OUTPUT,
+    OWED,
+    QUEUED,
+    RENEWED,
     TIME_EMPTY,
     TIME_FULL,
     WAITED,
     WORN,
     tally_streams,
 )
-from fluidrel.support.compiling import Entry, kernel, leaf
+from fluidrel.support.compiling import Entry, kernel, leaf, step
 
 
 @kernel
@@ -37,6 +43,8 @@ def replication(every: AllReplications, r: int) -> EventState:
         every.buffers[r],
         every.crews[r],
         every.loops[r],
+        every.controls[r],
+        every.schedules[r],
         every.line[r],
         every.due[r],
         every.winners[r],
@@ -44,6 +52,7 @@ def replication(every: AllReplications, r: int) -> EventState:
         every.machines[r],
         every.held[r],
         every.births[r],
+        every.loads[r],
         every.streams[r],
         every.lead_times,
         every.members,
@@ -82,6 +91,25 @@ def _tally(state: EventState, period: float, row: np.ndarray) -> None:
         row[crew.column + CALLS] = crew.calls
         crew.busy = crew.waited = crew.calls = 0.0
     tally_streams(state.streams, row)
+    if line.is_wide:
+        _tally_wide(state, row)
+
+
+@step
+def _tally_wide(state: EventState, row: np.ndarray) -> None:
+    """Move the sums that only a wide tally has."""
+    for u in range(len(state.members)):
+        row[state.units[u].column + OFF] += state.units[u].time[RESTING]
+        state.units[u].time[RESTING] = 0.0
+    for j in range(len(state.stations)):
+        station = state.stations[j]
+        if station.column:
+            row[station.column + QUEUED], station.queued = station.queued, 0.0
+    for b in range(len(state.buffers)):
+        buffer, at = state.buffers[b], state.units[state.buffers[b].unit].column
+        row[at + ASKED], row[at + MISSED] = buffer.asked, buffer.missed
+        row[at + OWED], row[at + RENEWED] = buffer.owed, buffer.renewed
+        buffer.asked = buffer.missed = buffer.owed = buffer.renewed = buffer.sold = 0.0
 
 
 def _flow_batches(every: AllReplications, period: float, fresh: bool, tallies: np.ndarray) -> int:

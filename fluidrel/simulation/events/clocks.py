@@ -1,10 +1,12 @@
-"""Failures, repairs and the crews that make them, which are the same for a flow and for parts."""
+"""What is the same for a flow and for parts: failures, repairs and the crews that make them, and breaks."""
 
 import math
 
 import numpy as np
 
-from fluidrel.simulation.events.state import BY_OPERATION, BY_TIME, EventState
+from fluidrel.simulation.calendar import next_break
+from fluidrel.simulation.events.belts import load_at
+from fluidrel.simulation.events.state import BY_OPERATION, BY_TIME, WOKEN, BufferState, EventState
 from fluidrel.simulation.records import Records
 from fluidrel.simulation.sampling.draws import first_uptime, pick, sample
 from fluidrel.simulation.sampling.streams import ALL_BITS, STRIDE, scramble, uniform
@@ -74,6 +76,15 @@ def schedule(state: EventState, timer: int, time: float) -> None:
 
 
 @step
+def wake(state: EventState, j: int) -> None:
+    """Note that station j may have to change its speed; or that it, or one that shares an input, may start a part."""
+    station, line = state.stations[j], state.line[0]
+    if not station.woken:
+        station.woken, state.visits[line.woken][WOKEN] = 1, j
+        line.woken += 1
+
+
+@step
 def set_clock_speed(state: EventState, u: int, speed: float, now: float) -> None:
     """Let a unit's clock run as its wear rule says, given the share of its top rate at which it now runs."""
     unit = state.units[u]
@@ -81,6 +92,7 @@ def set_clock_speed(state: EventState, u: int, speed: float, now: float) -> None
         return
     pace = speed if unit.wear == BY_OPERATION else 1.0 * (speed > 0)
     pace = 1.0 - unit.waiting if unit.top == 0 or unit.wear == BY_TIME else pace
+    pace = 0.0 if unit.off else pace
     if pace != unit.pace:
         unit.left = max(unit.left - unit.pace * (now - unit.since), 0.0)
         unit.pace, unit.since = pace, now
@@ -92,8 +104,8 @@ def _account_crew(state: EventState, c: int, now: float) -> None:
     """Bring the sums of crew c up to date."""
     crew = state.crews[c]
     elapsed, crew.since = now - crew.since, now
-    crew.busy += min(crew.failed, crew.members) * elapsed
-    crew.waited += max(crew.failed - crew.members, 0) * elapsed
+    crew.busy += (min(crew.failed, crew.members) - crew.paused_repairs) * elapsed
+    crew.waited += (max(crew.failed - crew.members, 0) - crew.paused_waits) * elapsed
 
 
 @step
@@ -114,8 +126,10 @@ def call_crew(state: EventState, u: int, now: float) -> None:
         crew.failed -= 1
         if crew.failed >= crew.members:
             waited = state.units[crew.first]
-            waited.waiting, waited.pace, waited.since = 0, 1.0, now
-            schedule(state, crew.first, now + waited.left)
+            waited.waiting, waited.pace, waited.since = 0, 0.0 if waited.off else 1.0, now
+            schedule(state, crew.first, math.inf if waited.off else now + waited.left)
+            crew.paused_waits -= waited.off > 0
+            crew.paused_repairs += waited.off > 0
             crew.first = waited.behind
 
 
@@ -142,6 +156,23 @@ def next_state(state: EventState, u: int, now: float) -> None:
 
 
 @step
+def switch_schedule(state: EventState, s: int, now: float) -> None:
+    """Start or end the break of schedule s. The caller then updates its machines, whose clocks stand while off."""
+    calendar = state.schedules[s]
+    change, calendar.is_off = 1 - 2 * calendar.is_off, 1 - calendar.is_off
+    if not calendar.is_off:
+        next_break(calendar, state.numbers)
+    schedule(state, state.line[0].first_schedule + s, calendar.break_end if calendar.is_off else calendar.break_start)
+    for position in range(calendar.first, calendar.last):
+        unit = state.units[state.routes[position]]
+        paused, unit.off = int(unit.off + change > 0) - int(unit.off > 0), unit.off + change
+        if unit.crew >= 0 and unit.top == 0:
+            _account_crew(state, unit.crew, now)
+            state.crews[unit.crew].paused_waits += paused * unit.waiting
+            state.crews[unit.crew].paused_repairs += paused * (1 - unit.waiting)
+
+
+@step
 def start_clocks(state: EventState) -> None:
     """Put every unit at a random point of an uptime."""
     for u in range(len(state.units)):
@@ -163,6 +194,14 @@ def account_line(state: EventState, now: float) -> None:
 
 
 @step
+def set_stocked(state: EventState, store: BufferState, is_stocked: bool, now: float) -> None:
+    """Note whether a new customer would get something from a store at once, in which case the line is delivering."""
+    account_line(state, now)
+    state.line[0].delivering += int(is_stocked) - store.is_stocked
+    store.is_stocked = is_stocked
+
+
+@step
 def restart_clocks(state: EventState, elapsed: float) -> None:
     """Make the present time 0 for all clocks, which keeps a long run as precise as a short one."""
     account_line(state, elapsed)
@@ -173,5 +212,11 @@ def restart_clocks(state: EventState, elapsed: float) -> None:
         state.crews[c].since = 0.0
     for u in range(len(state.units)):
         state.units[u].since -= elapsed
+    for s in range(len(state.schedules)):
+        state.schedules[s].break_start -= elapsed
+        state.schedules[s].break_end -= elapsed
+    for b in range(len(state.buffers) if len(state.loads) else 0):
+        for k in range(state.buffers[b].loaded):
+            load_at(state, state.buffers[b], k).due -= elapsed
     for timer in range(len(state.due)):
         state.due[timer] -= elapsed

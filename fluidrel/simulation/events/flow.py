@@ -13,51 +13,17 @@ from fluidrel.simulation.events.clocks import (
     schedule,
     set_clock_speed,
     start_clocks,
+    switch_schedule,
 )
+from fluidrel.simulation.events.levels import account_buffer, reach_mark, set_flow
 from fluidrel.simulation.events.pallets import next_loader, set_cap
-from fluidrel.simulation.events.speeds import allowed, offered, propagate_limits
-from fluidrel.simulation.events.state import BETWEEN, EMPTY, FULL, EventState
-from fluidrel.simulation.tallies import BLOCKED, DOWN, STARVED, WORKING
+from fluidrel.simulation.events.speeds import allowed, propagate_limits
+from fluidrel.simulation.events.state import BETWEEN, EMPTY, FULL, WOKEN, EventState
+from fluidrel.simulation.events.stations import account_station, set_share, set_weights
+from fluidrel.simulation.tallies import BLOCKED, STARVED, WORKING
 from fluidrel.support.compiling import leaf, step
 
-_ROUNDING = 1e-14  # A net flow below this share of the flow is no flow.
 _MOST_ROUNDS = 1000  # For settling the pallet loops. Each round leaves only the share of the error that is scrapped.
-
-
-@step
-def _account_station(state: EventState, j: int, now: float) -> None:
-    """Bring the sums of station j's machines up to date."""
-    station = state.stations[j]
-    elapsed, station.since = now - station.since, now
-    for position in range(station.first, station.last):
-        unit = state.units[state.members[position]]
-        unit.flow += unit.top * station.speed * elapsed
-        unit.time[station.status if unit.top > 0 else DOWN] += elapsed
-
-
-@step
-def _account_buffer(state: EventState, b: int, now: float) -> None:
-    """Bring the level and the sums of buffer b up to date."""
-    buffer = state.buffers[b]
-    elapsed, buffer.since = now - buffer.since, now
-    level = min(max(buffer.level + buffer.net * elapsed, 0.0), buffer.capacity)
-    buffer.area += (buffer.level + level) / 2 * elapsed
-    buffer.level = level
-    buffer.empty += elapsed * (buffer.at == EMPTY)
-    buffer.full += elapsed * (buffer.at == FULL)
-    unit = state.units[buffer.unit]
-    unit.time[DOWN] += elapsed * (unit.top == 0)
-
-
-@step
-def _set_weights(state: EventState, j: int) -> None:
-    """Work out the material that station j would move through each of its links, with the machines that are up."""
-    station = state.stations[j]
-    for k in range(station.first_link, station.last_link):
-        link = state.links[k]
-        link.weight = 0.0
-        for i in range(station.last - station.first):
-            link.weight += state.units[state.members[station.first + i]].top * state.numbers[link.ratios + i]
 
 
 @step
@@ -72,45 +38,17 @@ def _set_speed(state: EventState, j: int, now: float, changed: bool) -> None:
             status = STARVED
     if not changed and speed == station.speed and status == station.status:
         return
-    _account_station(state, j, now)
+    account_station(state, j, now)
     station.speed, station.status = speed, status
     delivering = 0
     for position in range(station.first, station.last):
-        set_clock_speed(state, state.members[position], speed, now)
-        delivering |= station.is_final and speed * state.units[state.members[position]].top > 0
+        unit = state.units[state.members[position]]
+        set_clock_speed(state, state.members[position], speed * unit.share, now)
+        delivering |= station.is_final and speed * unit.share * unit.top > 0
     if delivering != station.delivering:
         account_line(state, now)
         state.line[0].delivering += delivering - station.delivering
         station.delivering = delivering
-
-
-@step
-def _set_flow(state: EventState, b: int, now: float) -> None:
-    """Work out the net flow into buffer b, and schedule when it runs empty or full."""
-    buffer = state.buffers[b]
-    inflow = outflow = 0.0
-    for position in range(buffer.first, buffer.last):
-        link = state.links[state.sides[position]]
-        flow = link.weight * state.stations[link.station].speed
-        inflow, outflow = (inflow, outflow + flow) if link.is_input else (inflow + flow, outflow)
-    set_clock_speed(state, buffer.unit, inflow + outflow, now)
-    if buffer.capacity == 0:  # It counts as empty or full by which side last held the other back.
-        supply, demand = offered(state, buffer.first, buffer.middle), offered(state, buffer.middle, buffer.last)
-        if abs(supply - demand) > _ROUNDING * supply:
-            _account_buffer(state, b, now)
-            buffer.at = FULL if supply > demand else EMPTY
-        return
-    net = inflow - outflow
-    if abs(net) <= _ROUNDING * inflow or net * buffer.at > 0:
-        net = 0.0
-    if net != buffer.net:
-        _account_buffer(state, b, now)
-        buffer.net = net
-        time = math.inf
-        if net != 0:
-            buffer.at = BETWEEN
-            time = now + (buffer.capacity - buffer.level if net > 0 else -buffer.level) / net
-        schedule(state, len(state.units) + b, time)
 
 
 @step
@@ -124,16 +62,19 @@ def _react(state: EventState, root: int, now: float) -> None:
         station = state.stations[state.visits[i][0]]
         for k in range(station.first_link, station.last_link):
             if k != state.visits[i][1]:
-                _set_flow(state, state.links[k].buffer, now)
+                set_flow(state, state.links[k].buffer, now)
 
 
 @step
-def _change_buffer(state: EventState, u: int, at_end: bool) -> tuple[int, int]:
-    """Handle the buffer that is unit u running empty or full (`at_end`), or else failing or being repaired.
+def _change_buffer(state: EventState, u: int, at_end: bool, now: float) -> tuple[int, int]:
+    """Handle the buffer that is unit u running empty or full or to a mark (`at_end`), or failing or being repaired.
 
     Returns the range of `sides` whose stations must react.
     """
     buffer = state.buffers[u - len(state.units) + len(state.buffers)]
+    if at_end and not buffer.is_plain:
+        reach_mark(state, buffer, now)
+        return buffer.last - 1, buffer.last  # The last is one that takes from it, if any does, and leads to the rest.
     if at_end:
         buffer.at, buffer.level = (FULL, buffer.capacity) if buffer.net > 0 else (EMPTY, 0.0)
         buffer.net = 0.0
@@ -146,24 +87,40 @@ def _change_buffer(state: EventState, u: int, at_end: bool) -> tuple[int, int]:
 
 
 @step
+def _change_shift(state: EventState, s: int, now: float) -> None:
+    """Start or end the break of schedule s, and wake the stations of its machines."""
+    calendar = state.schedules[s]
+    for position in range(calendar.first, calendar.last):
+        j = state.units[state.routes[position]].station
+        if state.stations[j].since != now:
+            account_station(state, j, now)
+    switch_schedule(state, s, now)
+    for position in range(calendar.first, calendar.last):
+        set_share(state, state.routes[position])
+
+
+@step
 def _handle_event(state: EventState, timer: int, now: float) -> tuple[int, int, int]:
     """Handle a timer that is due. Returns the station that must react, or −1 and the range of `sides` that must."""
     units = len(state.units)
     if timer >= units + len(state.buffers):
-        state.loops[timer - units - len(state.buffers)].spent = 1
+        if timer >= state.line[0].first_schedule:
+            _change_shift(state, timer - state.line[0].first_schedule, now)
+        else:
+            state.loops[timer - units - len(state.buffers)].spent = 1
         return -1, 0, 0
     u = timer if timer < units else timer - len(state.buffers)
     j = int(state.units[u].station)
     if j >= 0:
-        _account_station(state, j, now)
+        account_station(state, j, now)
     else:
-        _account_buffer(state, u - units + len(state.buffers), now)
+        account_buffer(state, u - units + len(state.buffers), now)
     if timer < units:
         next_state(state, u, now)
     if j >= 0:
-        _set_weights(state, j)
+        set_weights(state, j)
         return j, 0, 1
-    first, last = _change_buffer(state, u, timer >= units)
+    first, last = _change_buffer(state, u, timer >= units, now)
     return -1, int(first), int(last)
 
 
@@ -171,10 +128,10 @@ def _handle_event(state: EventState, timer: int, now: float) -> tuple[int, int, 
 def _restart_time(state: EventState, elapsed: float) -> None:
     """Bring all sums up to date, and make the present time 0."""
     for j in range(len(state.stations)):
-        _account_station(state, j, elapsed)
+        account_station(state, j, elapsed)
         state.stations[j].since = 0.0
     for b in range(len(state.buffers)):
-        _account_buffer(state, b, elapsed)
+        account_buffer(state, b, elapsed)
         state.buffers[b].since = 0.0
     restart_clocks(state, elapsed)
 
@@ -186,7 +143,7 @@ def _follows_rigidly(state: EventState, j: int) -> bool:
     if station.first_link == station.last_link:
         return False
     link = state.links[station.first_link]
-    return link.is_input != 0 and state.buffers[link.buffer].capacity == 0
+    return link.is_input != 0 and state.buffers[link.buffer].capacity == 0 and not state.buffers[link.buffer].end
 
 
 @leaf
@@ -199,12 +156,13 @@ def advance(state: EventState, period: float, fresh: bool, moved: bool) -> int:
         start_clocks(state)
     if fresh or moved:
         for j in range(len(state.stations)):
-            _set_weights(state, j)
+            set_weights(state, j)
         for timer in range(len(state.due)):
-            schedule(state, timer, state.due[timer] if timer < len(state.units) else math.inf)
+            is_kept = timer < len(state.units) or timer >= state.line[0].first_schedule
+            schedule(state, timer, state.due[timer] if is_kept else math.inf)
         for b in range(len(state.buffers)):
             state.buffers[b].net = 0.0
-    events, unsettled = 0, len(state.stations) * (fresh or moved)
+    events, unsettled, line = 0, len(state.stations) * (fresh or moved), state.line[0]
     while unsettled or state.due[state.winners[1]] < period:
         if unsettled:
             j, unsettled = len(state.stations) - unsettled, unsettled - 1
@@ -212,17 +170,24 @@ def advance(state: EventState, period: float, fresh: bool, moved: bool) -> int:
         else:
             now, events = max(state.due[state.winners[1]], 0.0), events + 1
             j, position, last = _handle_event(state, int(state.winners[1]), now)
+        for i in range(line.woken):  # All must have their new top rates before any reacts.
+            set_weights(state, state.visits[i][WOKEN])
         while position < last + _MOST_ROUNDS:  # `_react` is called in one place only, since it is inlined.
-            if position < last:
-                root = j if j >= 0 else int(state.links[state.sides[position]].station)
+            if line.woken:
+                line.woken -= 1
+                root = int(state.visits[line.woken][WOKEN])
+                state.stations[root].woken = 0
+            elif position < last:
+                root, position = j if j >= 0 else int(state.links[state.sides[position]].station), position + 1
             else:
-                root = next_loader(state, now)
+                root, position = next_loader(state, now), position + 1
             if root < 0:
                 break
             _react(state, root, now)
-            position += 1
     _restart_time(state, period)
-    state.line[0].output = 0.0
+    line.output = 0.0
     for u in range(len(state.members)):
-        state.line[0].output += state.units[u].flow * state.units[u].good
+        line.output += state.units[u].flow * state.units[u].good
+    for b in range(len(state.buffers)):
+        line.output += state.buffers[b].sold
     return events

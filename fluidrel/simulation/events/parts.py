@@ -1,4 +1,5 @@
-"""The discrete-event loop for parts. An event is the end of a cycle, a failure or a repair.
+"""The discrete-event loop for parts. An event is the end of a cycle, a failure, a repair, the start or end of a
+break, or one of those at a buffer that `stock` handles.
 
 An event may let other parts move at the same instant. Stations that may now be able to start wait on a stack until none
 can, and then the machines that changed have their timers and sums brought up to date, each once. A part's birth is the
@@ -14,125 +15,39 @@ from fluidrel.simulation.events.clocks import (
     schedule,
     set_clock_speed,
     start_clocks,
+    switch_schedule,
+    wake,
 )
-from fluidrel.simulation.events.state import BUSY, HOLDING, IDLE, EventState
+from fluidrel.simulation.events.state import BUSY, HOLDING, IDLE, RESTING, TOUCHED, WOKEN, EventState, StationState
+from fluidrel.simulation.events.stock import (
+    account_buffer,
+    at_hand,
+    enter,
+    first_timer,
+    handle_timer,
+    move,
+    pass_on,
+    release,
+    start_intervals,
+    touch,
+)
 from fluidrel.simulation.records import signed
 from fluidrel.simulation.sampling.draws import sample
 from fluidrel.simulation.tallies import BLOCKED, DOWN, STARVED, WORKING, count_lead_time
 from fluidrel.support.compiling import leaf, step
 
-_STATIONS, _MACHINES = range(2)  # The two stacks, which are the columns of `visits`.
-
-
-@step
-def _wake(state: EventState, j: int) -> None:
-    """Note that station j, or one that shares an input with it, may be able to start a part."""
-    station, line = state.stations[j], state.line[0]
-    if not station.woken:
-        station.woken, state.visits[line.woken][_STATIONS] = 1, j
-        line.woken += 1
-
-
-@step
-def _touch(state: EventState, u: int) -> None:
-    """Note that machine u has changed, so that `_settle` updates it."""
-    machine, line = state.machines[u], state.line[0]
-    if not machine.touched:
-        machine.touched, state.visits[line.touched][_MACHINES] = 1, u
-        line.touched += 1
-
-
-@step
-def _enter(state: EventState, u: int, phase: int) -> None:
-    """Put a machine in a new phase, behind all that got there before it."""
-    machine, line = state.machines[u], state.line[0]
-    line.turns += 1
-    machine.phase, machine.turn = phase, line.turns
-    _touch(state, u)
-
-
-@step
-def _account_buffer(state: EventState, b: int, now: float) -> None:
-    """Bring the sums of buffer b up to date."""
-    buffer = state.buffers[b]
-    elapsed, buffer.since = now - buffer.since, now
-    buffer.area += buffer.level * elapsed
-    buffer.empty += elapsed * (buffer.level + buffer.held == 0)
-    buffer.full += elapsed * (buffer.level == buffer.capacity and buffer.level + buffer.held > 0)
-    unit = state.units[buffer.unit]
-    unit.time[DOWN] += elapsed * (unit.top == 0)
-
-
-@step
-def _release(state: EventState, u: int, scrapped: bool) -> None:
-    """Free machine u, whose part has left. The pallet is freed too if its loop ends here or the part was scrapped."""
-    j = state.units[u].station
-    _enter(state, u, IDLE)
-    _wake(state, j)
-    for position in range(state.stations[j].first_loop, state.stations[j].last_loop):
-        loop = state.loops[state.routes[position]]
-        if scrapped or loop.unload == j:
-            loop.free += 1
-            _wake(state, loop.load)
-
-
-@step
-def _hand_over(state: EventState, b: int) -> float:
-    """Take one part from the machine that has been blocked longest at buffer b. Returns when the part was born."""
-    buffer, first, where, turn = state.buffers[b], 0, 0, math.inf
-    for position in range(buffer.first, buffer.middle):
-        k = state.sides[position]
-        station = state.stations[state.links[k].station]
-        for member in range(station.first, station.last):
-            machine = state.machines[state.members[member]]
-            at = machine.holds + k - station.first_link
-            if state.held[at] > 0 and machine.turn < turn:
-                first, where, turn = state.members[member], at, machine.turn
-    machine = state.machines[first]
-    state.held[where] -= 1
-    buffer.held -= 1
-    machine.parts -= 1
-    if machine.parts == 0:
-        _release(state, first, False)
-    return machine.born
-
-
-@step
-def _move(state: EventState, b: int, wanted: float, now: float) -> float:
-    """Take `wanted` parts out of buffer b, and let in all that it has room for. Returns the earliest birth of those.
-
-    A ring keeps the births of the parts at the front. Those of any further back are lost, and count as −∞.
-    """
-    buffer, born = state.buffers[b], math.inf
-    if buffer.since != now:
-        _account_buffer(state, b, now)
-    while wanted > 0 or (buffer.held > 0 and buffer.level < buffer.capacity and state.units[buffer.unit].top > 0):
-        if wanted > 0 and buffer.level > 0:
-            front = buffer.ring + buffer.front
-            born, state.births[front] = min(born, state.births[front]), -math.inf
-            buffer.front = buffer.front + 1 if buffer.front + 1 < buffer.length else 0
-            buffer.level, wanted = buffer.level - 1, wanted - 1
-        else:
-            birth = _hand_over(state, b)
-            if wanted > 0:
-                born, wanted = min(born, birth), wanted - 1
-            else:
-                if buffer.level < buffer.length:
-                    back = buffer.front + int(buffer.level)
-                    state.births[buffer.ring + (back if back < buffer.length else back - buffer.length)] = birth
-                buffer.level += 1
-    return born
-
 
 @step
 def _can_start(state: EventState, j: int, member: int) -> bool:
-    """Whether the machine members[member] of station j is idle and up, and has its parts and a pallet."""
+    """Whether the machine members[member] of station j is idle, up and on, and has its parts and a pallet."""
     station, u = state.stations[j], state.members[member]
-    if state.machines[u].phase != IDLE or state.units[u].top == 0 or station.halts:
+    if state.machines[u].phase != IDLE or state.units[u].top == 0 or station.halts | state.units[u].off:
         return False
+    if station.returned:
+        return True
     for k in range(station.first_link, station.first_output):
-        buffer = state.buffers[state.links[k].buffer]
-        if buffer.level + buffer.held < state.numbers[state.links[k].ratios + member - station.first]:
+        link = state.links[k]
+        if at_hand(state.buffers[link.buffer]) < state.numbers[link.ratios + member - station.first]:
             return False
     for position in range(station.first_loop, station.last_loop):
         loop = state.loops[state.routes[position]]
@@ -163,51 +78,71 @@ def _next_to_start(state: EventState, j: int) -> int:
 
 
 @step
+def _change_returned(station: StationState, change: int, now: float) -> None:
+    """Change the number of parts that wait for rework at a station, and bring its sum up to date."""
+    station.queued += station.returned * (now - station.since)
+    station.returned, station.since = station.returned + change, now
+
+
+@step
+def _send_back(state: EventState, u: int, now: float) -> None:
+    """Put the part of machine u, with its pallet, in the queue of the station where it is to be reworked."""
+    machine = state.machines[u]
+    station = state.stations[machine.returns_to]
+    if station.returned < station.length:  # The births of any more are lost, as in a buffer.
+        state.births[station.ring + (station.front + int(station.returned)) % station.length] = machine.born
+    _change_returned(station, 1, now)
+    enter(state, u, IDLE)
+    wake(state, state.units[u].station)
+    wake(state, machine.returns_to)
+
+
+@step
 def _start(state: EventState, member: int, now: float) -> None:
-    """Start a cycle on the machine members[member], which takes its parts and its pallet."""
+    """Start a cycle on the machine members[member], which takes a part for rework, or new ones and a pallet."""
     u = state.members[member]
     machine, j = state.machines[u], state.units[u].station
     station = state.stations[j]
-    _enter(state, u, BUSY)
+    enter(state, u, BUSY)
     machine.work, machine.speed = sample(state.streams[machine.cycle], state.numbers) * machine.rate, -1.0
+    if station.returned:
+        front = station.ring + station.front
+        machine.born, state.births[front] = state.births[front], -math.inf
+        station.front = (station.front + 1) % station.length
+        _change_returned(station, -1, now)
+        return
     machine.born = state.line[0].epoch + now
     for position in range(station.first_loop, station.last_loop):
         state.loops[state.routes[position]].free -= state.loops[state.routes[position]].load == j
     for k in range(station.first_link, station.first_output):
         link = state.links[k]
         wanted = state.numbers[link.ratios + member - station.first]
-        machine.born = min(machine.born, _move(state, link.buffer, wanted, now))
+        machine.born = min(machine.born, move(state, link.buffer, wanted, now))
 
 
 @step
 def _finish(state: EventState, u: int, now: float) -> None:
-    """End the cycle of machine u. Its part is scrapped, leaves the line, or is offered to its output buffers."""
+    """End the cycle of machine u. Its part is sent back, is scrapped, leaves the line, or is offered onward."""
     machine, unit, line = state.machines[u], state.units[u], state.line[0]
     station = state.stations[unit.station]
     unit.flow += 1
+    if machine.returns_to >= 0 and sample(state.streams[machine.rework], state.numbers) > 0:
+        _send_back(state, u, now)
+        return
     scrapped = machine.scraps > 0 and sample(state.streams[machine.scrap], state.numbers) > 0
     if station.is_final and not scrapped:
         line.output += 1
         count_lead_time(state.lead_times, line.epoch + now - machine.born, line.bin_scale)
     if station.is_final or scrapped:
-        _release(state, u, scrapped)
+        release(state, u, scrapped)
         return
-    _enter(state, u, HOLDING)
+    enter(state, u, HOLDING)
     for k in range(station.first_output, station.last_link):
         b, parts = state.links[k].buffer, state.numbers[state.links[k].ratios + machine.seat]
-        _account_buffer(state, b, now)
+        account_buffer(state, b, now)
         state.held[machine.holds + k - station.first_link] = parts
         state.buffers[b].held += parts
         machine.parts += parts
-
-
-@step
-def _offer(state: EventState, j: int, now: float) -> None:
-    """Let station j unload what it can, and wake those that it feeds."""
-    for k in range(state.stations[j].first_output, state.stations[j].last_link):
-        b = state.links[k].buffer
-        _move(state, b, 0.0, now)
-        _wake(state, state.links[state.sides[state.buffers[b].middle]].station)
 
 
 @step
@@ -224,10 +159,13 @@ def _update(state: EventState, u: int, now: float) -> None:
         status = BLOCKED
         for k in range(station.first_link, station.first_output):
             status = STARVED if state.units[state.buffers[state.links[k].buffer].unit].top == 0 else status
-    status = DOWN if unit.top == 0 else status
+    status = RESTING if unit.off else DOWN if unit.top == 0 else status
     speed, change = unit.top * (status == WORKING), int(status == WORKING) - int(machine.status == WORKING)
     if speed != machine.speed:
-        schedule(state, len(state.units) + u, now + max(machine.work, 0.0) / speed if speed > 0 else math.inf)
+        ends = now + max(machine.work, 0.0) / speed if speed > 0 else math.inf
+        if unit.off and machine.phase == BUSY and machine.work < 2 * state.line[0].grace * machine.speed:
+            ends, speed = now, -1.0  # The cycle ends just as the break starts.
+        schedule(state, len(state.units) + u, ends)
     machine.speed, machine.status, machine.occupied = speed, status, machine.phase != IDLE
     if change and station.is_final:
         account_line(state, now)
@@ -248,27 +186,49 @@ def _change_buffer(state: EventState, u: int, now: float) -> None:
     for position in range(buffer.first, buffer.last):
         j = state.links[state.sides[position]].station
         state.stations[j].halts += 1 if state.units[u].top == 0 else -1
-        _wake(state, j)
+        wake(state, j)
         for member in range(state.stations[j].first, state.stations[j].last):
-            _touch(state, state.members[member])
+            touch(state, state.members[member])
     set_clock_speed(state, u, buffer.running > 0, now)
 
 
 @step
-def _handle_event(state: EventState, timer: int, now: float) -> int:
-    """Handle a timer that is due. Returns a station that may have something to unload."""
+def _outputs(state: EventState, j: int) -> tuple[int, int]:
+    """The range of `links` by which station j fills buffers."""
+    return signed(state.stations[j].first_output), signed(state.stations[j].last_link)
+
+
+@step
+def _one_link(state: EventState, b: int) -> tuple[int, int]:
+    """A range of `links` that has one link of buffer b."""
+    k = signed(state.sides[state.buffers[b].first])
+    return k, k + 1
+
+
+@step
+def _handle_event(state: EventState, timer: int, now: float) -> tuple[int, int]:
+    """Handle a timer that is due. Returns the range of `links` at whose buffers parts may now be able to move."""
+    if timer >= first_timer(state, 0):
+        s = timer - state.line[0].first_schedule
+        if s < 0:
+            return _one_link(state, handle_timer(state, timer, now))
+        switch_schedule(state, s, now)
+        for position in range(state.schedules[s].first, state.schedules[s].last):
+            touch(state, state.routes[position])
+            wake(state, state.units[state.routes[position]].station)
+        return 0, 0
     if timer >= len(state.units):
         _finish(state, timer - len(state.units), now)
-        return state.units[timer - len(state.units)].station
+        return _outputs(state, state.units[timer - len(state.units)].station)
     if timer >= len(state.machines):
-        _account_buffer(state, timer - len(state.machines), now)
+        account_buffer(state, timer - len(state.machines), now)
     next_state(state, timer, now)
     if timer >= len(state.machines):
         _change_buffer(state, timer, now)
-        return state.links[state.sides[state.buffers[timer - len(state.machines)].first]].station
-    _touch(state, timer)
-    _wake(state, state.units[timer].station)
-    return state.units[timer].station
+        return _one_link(state, timer - len(state.machines))
+    touch(state, timer)
+    wake(state, state.units[timer].station)
+    return _outputs(state, state.units[timer].station)
 
 
 @step
@@ -276,7 +236,7 @@ def _settle(state: EventState, now: float) -> None:
     """Start every cycle that can start now, and then update the machines that have changed."""
     line = state.line[0]
     while line.woken:
-        j = state.visits[line.woken - 1][_STATIONS]
+        j = state.visits[line.woken - 1][WOKEN]
         station = state.stations[j]
         if not station.is_alone:
             member = _next_to_start(state, j)
@@ -288,7 +248,7 @@ def _settle(state: EventState, now: float) -> None:
         if member >= 0:
             _start(state, member, now)
     for i in range(line.touched):
-        _update(state, state.visits[i][_MACHINES], now)
+        _update(state, state.visits[i][TOUCHED], now)
     line.touched = 0
 
 
@@ -301,30 +261,34 @@ def advance_parts(state: EventState, period: float, fresh: bool, moved: bool) ->
     if fresh:
         start_clocks(state)
     if fresh or moved:
+        start_intervals(state)
         for timer in range(len(state.due)):
             schedule(state, timer, state.due[timer])
     events, unsettled = 0, len(state.stations) * (fresh or moved)
     now = 0.0
     while now < period:  # Each step is called in one place only, since it is inlined.
-        timer, j = state.winners[1], -1
+        timer, first, last, updates_all = signed(state.winners[1]), 0, 0, False
         if unsettled:
             unsettled -= 1
-            j = unsettled
-            _wake(state, j)
+            (first, last), updates_all = _outputs(state, unsettled), not unsettled
+            wake(state, unsettled)
         elif state.due[timer] < period:
             now = max(state.due[timer], now)
-            j, events = _handle_event(state, timer, now), events + 1
+            (first, last), events = _handle_event(state, timer, now), events + 1
         else:
-            now = period
-        for u in range(len(state.machines) if j < 0 or (fresh and not events and j == 0) else 0):
-            _touch(state, u)
-        if j >= 0:
-            _offer(state, j, now)
+            now, updates_all = period, True
+        for u in range(len(state.machines) * updates_all):
+            touch(state, u)
+        for k in range(first, last):
+            pass_on(state, state.links[k].buffer, now)
         _settle(state, now)
     for b in range(len(state.buffers)):
-        _account_buffer(state, b, period)
+        account_buffer(state, b, period)
         state.buffers[b].since = 0.0
     for u in range(len(state.machines)):
         state.machines[u].since = 0.0
+    for j in range(len(state.stations)):
+        _change_returned(state.stations[j], 0, period)
+        state.stations[j].since = 0.0
     restart_clocks(state, period)
     return events

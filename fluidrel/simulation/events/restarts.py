@@ -8,11 +8,11 @@ import numpy as np
 from fluidrel.simulation.events.clocks import call_crew, next_state, set_clock_speed
 from fluidrel.simulation.events.flow import advance
 from fluidrel.simulation.events.parts import advance_parts
-from fluidrel.simulation.events.state import EventState
+from fluidrel.simulation.events.state import ARRIVALS, BufferState, EventState
 from fluidrel.simulation.sampling.draws import pick, sample
 from fluidrel.simulation.sampling.streams import scramble, uniform
 from fluidrel.support.arrays import Floats, Ints
-from fluidrel.support.compiling import Entry, leaf
+from fluidrel.support.compiling import Entry, leaf, step
 
 DELIVERING, UNSTOPPED, FLOW, OUTPUT, SPREAD, BUFFERS = range(6)
 """The columns of `Runs.means`. SPREAD sums the squares of output about its mean. From BUFFERS on, each buffer has
@@ -29,6 +29,7 @@ class Plan(NamedTuple):
 
     periods: Floats  # From each time to the next.
     gap: float  # From a steady start: the mean time that is left between runs. Otherwise 0.
+    period: float  # From a steady start: that of the schedules, at whose start every run begins. Otherwise 0.
     pristine: Ints  # From any other start: the contents to which `Runs.memory` is reset before each run.
     stopped: Ints  # (units, 2) The units that start in a failure mode or a state, and where `chances` has theirs.
     chances: Floats  # Cumulative, over a unit's rows.
@@ -75,7 +76,10 @@ def _begin(runs: Runs, plan: Plan) -> float:
     """Start a run, and return the length of its first period."""
     state = runs.state
     if plan.gap:
-        return 2 * plan.gap * _chance(runs)  # At random, or runs could keep step with fixed cycles.
+        gap = 2 * plan.gap * _chance(runs)  # At random, or runs could keep step with fixed cycles.
+        if plan.period:
+            gap += _ROUNDING * plan.period + (-gap - state.line[0].epoch - state.line[0].offset) % plan.period
+        return gap
     for i in range(len(plan.pristine)):
         runs.memory[i] = plan.pristine[i]
     for u in range(len(state.units)):
@@ -92,6 +96,19 @@ def _begin(runs: Runs, plan: Plan) -> float:
     return INSTANT
 
 
+@step
+def _selling(state: EventState, store: BufferState) -> float:
+    """The mean rate at which customers take parts now: as they come or, if some wait, as the parts are made."""
+    rate = store.is_stocked * store.demand
+    for position in range(store.first, store.middle if store.backlog else store.first):
+        link = state.links[state.sides[position]]
+        station = state.stations[link.station]
+        for i in range(station.last - station.first):
+            machine = state.machines[state.members[station.first + i]]
+            rate += machine.speed * machine.passed * state.numbers[link.ratios + i]
+    return rate
+
+
 @leaf
 def _note(runs: Runs, k: int, period: float, count: int, unstopped: bool) -> bool:
     """Add time k of the `count`-th run to the means; or, for k = −1, clear the sums.
@@ -106,12 +123,17 @@ def _note(runs: Runs, k: int, period: float, count: int, unstopped: bool) -> boo
         for u in range(len(state.units)):
             state.units[u].flow = 0.0
         for b in range(len(state.buffers)):
-            state.buffers[b].empty = state.buffers[b].full = 0.0
+            state.buffers[b].empty = state.buffers[b].full = state.buffers[b].sold = 0.0
         return True
     for u in range(len(state.members)):
         unit = state.units[u]
-        speed = state.machines[u].speed if len(state.machines) else unit.top * state.stations[unit.station].speed
-        flow += speed * unit.good
+        if len(state.machines):
+            flow += state.machines[u].speed * unit.good
+        else:
+            flow += unit.top * unit.share * state.stations[unit.station].speed * unit.good
+    for b in range(len(state.buffers)):
+        if state.buffers[b].end > ARRIVALS:
+            flow += _selling(state, state.buffers[b]) if len(state.machines) else state.buffers[b].leaving
     means, ahead = runs.means, line.output - runs.means[k, OUTPUT]
     means[k, DELIVERING] += ((line.delivering > 0) - means[k, DELIVERING]) * share
     means[k, UNSTOPPED] += (unstopped - means[k, UNSTOPPED]) * share

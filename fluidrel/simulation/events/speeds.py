@@ -2,7 +2,8 @@
 
 Only an empty or full buffer ties stations together, and those ties form a tree. So two passes over the tree settle all
 speeds: each station offers a buffer the speed that its other buffers allow, and each buffer limits a station to the
-speed that the other stations' offers allow.
+speed that the other stations' offers allow. Arrivals and demand make a fixed offer. So does a conveyor to the stations
+after it, once nothing waits at its end; that ties them to each other, but not to those before it.
 """
 
 from fluidrel.simulation.events.state import BETWEEN, EMPTY, FULL, EventState
@@ -25,12 +26,14 @@ def _limit(state: EventState, k: int) -> float:
     """The speed to which link k's buffer limits its station, given the offers of the buffer's other stations."""
     link = state.links[k]
     buffer = state.buffers[link.buffer]
-    if buffer.capacity > 0 and buffer.at != (EMPTY if link.is_input else FULL):
+    if buffer.capacity > 0 and buffer.at != (EMPTY if link.is_input else FULL) and not link.is_input & buffer.drained:
         return 1.0
     if link.is_input:
-        flow, first, last = offered(state, buffer.first, buffer.middle), buffer.middle, buffer.last
+        flow = buffer.supply if buffer.supply >= 0 else offered(state, buffer.first, buffer.middle)
+        first, last = buffer.middle, buffer.last
     else:
-        flow, first, last = offered(state, buffer.middle, buffer.last), buffer.first, buffer.middle
+        flow = buffer.demand if buffer.demand >= 0 else offered(state, buffer.middle, buffer.last)
+        flow, first, last = min(flow, buffer.supply) if buffer.drained else flow, buffer.first, buffer.middle
     if flow == 0 or link.weight == 0:
         return 1.0 if flow > 0 else 0.0
     if last - first == 1:
@@ -73,8 +76,8 @@ def propagate_limits(state: EventState, root: int) -> int:
         station = state.stations[visits[done][0]]
         for k in range(station.first_link, station.last_link):
             buffer = state.buffers[state.links[k].buffer]
-            if k != visits[done][1] and buffer.at != BETWEEN:
-                for position in range(buffer.first, buffer.last):
+            if k != visits[done][1] and (buffer.at != BETWEEN or state.links[k].is_input & buffer.drained):
+                for position in range(buffer.middle if buffer.at == BETWEEN else buffer.first, buffer.last):
                     other = state.sides[position]
                     if other != k:
                         visits[count][0], visits[count][1] = state.links[other].station, other

@@ -10,6 +10,7 @@ the part that is `capacity` ahead of it has been taken from the next buffer:
 Each station keeps its own time, and in every sweep makes one more part if these times are known. Among parallel
 machines the one with the earliest time acts next, which is safe since nothing that the others do can come before it.
 The free pallets of a loop (kanban, CONWIP) are one more input of its first station, which its last station fills.
+`queues` adds conveyors, arrivals and demand, and `breaks` adds schedules.
 """
 
 import math
@@ -18,29 +19,34 @@ import numpy as np
 
 from fluidrel.simulation.events.clocks import fail, first_time_to_failure, renew
 from fluidrel.simulation.records import AllReplications, Records, signed, unsigned
+from fluidrel.simulation.recursion.breaks import delay_by_breaks, rest_until
+from fluidrel.simulation.recursion.queues import admit, offer, ready_time, sell, slot_of, take
 from fluidrel.simulation.recursion.state import (
     BUSY,
     ENDED,
     HOLDING,
     IDLE,
     MachineState,
-    Queue,
     RecursionState,
-    Slot,
     StationState,
 )
 from fluidrel.simulation.sampling.draws import sample, sample_inline
 from fluidrel.simulation.sampling.times import Mode
 from fluidrel.simulation.tallies import (
     AREA,
+    ASKED,
     AVAILABLE,
     BLOCKED,
     DOWN,
     DURATION,
     FLOW,
     GAIN,
+    MISSED,
     OCCUPIED,
+    OFF,
     OUTPUT,
+    OWED,
+    RENEWED,
     STARVED,
     TIME_EMPTY,
     TIME_FULL,
@@ -54,51 +60,29 @@ from fluidrel.support.compiling import Entry, leaf, step
 
 
 @step
-def _slot(state: RecursionState, queue: Queue, part: int) -> Slot:
-    """The times of the part with this number in a queue."""
-    return state.slots[unsigned(queue.ring + (part & queue.mask))]
-
-
-@step
-def _take(state: RecursionState, queue: Queue, start: float) -> float:
-    """Take the next part out of a queue, and add up what its stay means for the buffer. Returns when it was born."""
-    part = queue.taken
-    slot = _slot(state, queue, part)
-    _slot(state, queue, part + queue.capacity).room = start
-    offered, room = slot.offered, slot.room
-    entered = max(offered, room)
-    queue.area += start - entered
-    queue.empty += max(offered - queue.last_taken, 0.0)
-    queue.full += max(room - queue.last_entered, 0.0)
-    queue.taken, queue.last_taken, queue.last_entered = part + 1, start, entered
-    return slot.born
-
-
-@step
-def _offer(state: RecursionState, queue: Queue, time: float, born: float) -> None:
-    """Offer the next part to a queue, at this time."""
-    slot = _slot(state, queue, queue.offered)
-    slot.offered, slot.born = time, born
-    queue.offered += 1
-
-
-@step
 def _start(state: RecursionState, station: StationState, machine: MachineState, simple: bool) -> bool:
     """Give an idle machine its next part, if the times of its inputs are known."""
     start, first = machine.time, station.first_input
     inputs = int(station.last_input > first) if simple else signed(station.last_input - first)
     for k in range(inputs):
         queue = state.queues[unsigned(first + k)]
+        if not simple and queue.has_arrivals:
+            admit(state, queue)
         last = queue.taken + (0 if simple else queue.take - 1)
         if last >= queue.offered:
             return False
-        start = max(start, _slot(state, queue, last).offered)
+        start = max(start, slot_of(state, queue, last).offered if simple else ready_time(state, queue, last))
+    waited = start - machine.time
+    if not simple and start >= machine.break_start:
+        since, off = machine.time, rest_until(machine, start, True, state.numbers)
+        start, waited = machine.time, machine.time - since - off
+        machine.rested_idle += off
     born = start
     for k in range(inputs):
         queue = state.queues[unsigned(first + k)]
         for _ in range(1 if simple else queue.take):
-            born = min(born, _take(state, queue, start))
-    machine.starved += start - machine.time
+            born = min(born, take(state, queue, start, simple))
+    machine.starved += waited
     machine.time, machine.born, machine.phase = start, born, BUSY
     machine.work = machine.fixed if machine.fixed > 0 else sample_inline(state.streams[machine.cycle], state.numbers)
     return True
@@ -115,13 +99,15 @@ def _repair(machine: MachineState, modes: Records[Mode], streams: Records[Stream
 
 
 @step
-def _work(state: RecursionState, station: StationState, machine: MachineState) -> None:
+def _work(state: RecursionState, station: StationState, machine: MachineState, simple: bool) -> None:
     """Work up to the end of the cycle, or else up to a failure and through its repair."""
     begin, spell = machine.time, min(machine.work, machine.left)
     machine.time = end = begin + spell
     machine.working += spell
     if station.is_final:  # Its spells of work begin in order, so their union can be measured as they come.
         line = state.line[0]
+        if not simple:  # All its machines have the same breaks, which this measure leaves out.
+            begin, end = begin - machine.rested, end - machine.rested
         line.available += max(end - max(begin, line.covered), 0.0)
         line.covered = max(end, line.covered)
     if machine.work < machine.left:
@@ -129,6 +115,8 @@ def _work(state: RecursionState, station: StationState, machine: MachineState) -
     else:
         machine.work -= spell
         _repair(machine, state.modes, state.streams, state.numbers)
+    if not simple and machine.time > machine.break_start:
+        delay_by_breaks(machine, state.line[0].grace, state.numbers)
 
 
 @step
@@ -137,13 +125,17 @@ def _leave(state: RecursionState, station: StationState, machine: MachineState, 
     machine.phase = IDLE
     if not simple:
         for k in range(station.first_freed, station.last_freed):
-            _offer(state, state.queues[state.freed[k]], machine.time, math.inf)
+            offer(state, state.queues[state.freed[k]], machine.time, math.inf)
 
 
 @step
 def _end(state: RecursionState, station: StationState, machine: MachineState, simple: bool) -> None:
-    """End a cycle. Its part is scrapped, leaves the line, or is offered to the next buffer."""
+    """End a cycle. Its part is done again, is scrapped, leaves the line, or is offered to the next buffer."""
     machine.made += 1
+    if not simple and machine.reworks and sample(state.streams[machine.rework], state.numbers):
+        machine.work = machine.fixed if machine.fixed > 0 else sample(state.streams[machine.cycle], state.numbers)
+        machine.phase = BUSY
+        return
     good = simple or not (machine.scraps and sample(state.streams[machine.scrap], state.numbers))
     if station.is_final:
         line = state.line[0]
@@ -157,7 +149,9 @@ def _end(state: RecursionState, station: StationState, machine: MachineState, si
     queue = state.queues[station.output]
     machine.phase = HOLDING
     for _ in range(1 if simple else queue.put):
-        _offer(state, queue, machine.time, machine.born)
+        offer(state, queue, machine.time, machine.born)
+    if not simple and station.sells:
+        sell(state, queue)
 
 
 @step
@@ -183,8 +177,10 @@ def _advance(state: RecursionState, station: StationState, simple: bool) -> int:
         queue = state.queues[station.output]
         if queue.taken + queue.capacity < queue.offered:
             return 0
-        leave = max(machine.time, _slot(state, queue, queue.offered - 1).room)
+        leave = max(machine.time, slot_of(state, queue, queue.offered - 1).room)
         machine.blocked += leave - machine.time
+        if not simple and leave >= machine.break_start:
+            machine.blocked -= rest_until(machine, leave, False, state.numbers)
         machine.time = leave
         _leave(state, station, machine, simple)
     while True:
@@ -197,7 +193,7 @@ def _advance(state: RecursionState, station: StationState, simple: bool) -> int:
                 return 0
             if is_parallel and station.is_final:
                 continue
-        _work(state, station, machine)
+        _work(state, station, machine, simple)
         if machine.phase == ENDED and not is_parallel:
             break
     _end(state, station, machine, simple)
@@ -220,14 +216,21 @@ def _tally(state: RecursionState, row: np.ndarray) -> None:
         row[machine.column + FLOW] += machine.made
         row[machine.column + OCCUPIED] += machine.working + machine.blocked + machine.down
         machine.working = machine.starved = machine.blocked = machine.down = machine.made = 0.0
+        if line.is_wide:
+            row[machine.column + OFF] += machine.rested - machine.rested_before
+            row[machine.column + OCCUPIED] += machine.rested - machine.rested_before - machine.rested_idle
+            machine.rested_before, machine.rested_idle = machine.rested, 0.0
     for q in range(len(state.queues)):
         queue = state.queues[q]
         if queue.column:
             row[queue.column + AREA], row[queue.column + TIME_EMPTY] = queue.area, queue.empty
             row[queue.column + TIME_FULL] = queue.full if queue.capacity else row[DURATION] - queue.empty
-            waited = queue.last_taken - _slot(state, queue, queue.offered - 1).offered
+            waited = queue.last_taken - slot_of(state, queue, queue.offered - 1).offered
             row[queue.column + GAIN], queue.waited = waited - queue.waited, waited
-        queue.area = queue.empty = queue.full = 0.0
+        if queue.column and line.is_wide:
+            row[queue.column + ASKED], row[queue.column + MISSED] = queue.asked, queue.missed
+            row[queue.column + OWED], row[queue.column + RENEWED] = queue.owed, queue.renewed
+        queue.area = queue.empty = queue.full = queue.asked = queue.missed = queue.owed = queue.renewed = 0.0
     tally_streams(state.streams, row)
 
 

@@ -29,10 +29,20 @@ class MachineState(Record):
     blocked: float  # Sum: the time for which it waited for room.
     down: float  # Sum: the time for which it was in repair.
     made: float  # Sum: the cycles that it ended.
+    rested: float  # All the time for which it has been off.
+    rested_before: float  # That time when the batch began.
+    rested_idle: float  # Sum: the time for which it was off without a part.
+    break_start: float  # It follows its timetable as `calendar` describes. Without one, no break ever starts.
+    break_end: float
+    first_break: Index
+    next_break: Index
+    last_break: Index
     phase: Int  # IDLE, BUSY with a part, at a cycle that has ENDED, or HOLDING a part that it has offered.
     scraps: Flag  # Whether it scraps some of its parts.
+    reworks: Flag  # Whether it does some of its parts again.
     cycle: Index  # The stream of its cycle times.
     scrap: Index  # The stream that decides which parts it scraps.
+    rework: Index  # The stream that decides which parts it does again.
     first: Index  # Its failure modes are modes[first:last].
     last: Index
     column: Index  # Where its device's columns begin in a tally.
@@ -42,7 +52,8 @@ class StationState(Record):
     """Machines that work in parallel between the same buffers."""
 
     is_final: Flag  # Whether it has no output buffer.
-    is_simple: Flag  # Whether it has one machine, at most one input, no ratios and no scrap, and frees no pallets.
+    sells: Flag  # Whether its output buffer has demand.
+    is_simple: Flag  # Whether it has one machine, at most one input, and nothing else that `_advance` must heed.
     first: Index  # Its machines are machines[first:last].
     last: Index
     acting: Index  # The machine that acted last.
@@ -56,7 +67,7 @@ class StationState(Record):
 class Queue(Record):
     """A buffer, or the free pallets of a loop. Parts are numbered in the order in which they pass through it."""
 
-    capacity: Long  # The most parts that it holds.
+    capacity: Long  # The most parts that it holds; or without a limit, how far the station before it may be ahead.
     put: Long  # The parts that one cycle upstream puts in.
     take: Long  # The parts that one cycle downstream takes out.
     offered: Long  # How many parts have been offered to it.
@@ -70,6 +81,18 @@ class Queue(Record):
     last_taken: float  # When the latest part was taken.
     last_entered: float  # When that part had entered the queue.
     column: Index  # Where its buffer's columns begin in a tally, or 0 for pallets.
+    is_limited: Flag  # Whether it can be full.
+    has_arrivals: Flag
+    has_backlog: Flag
+    interval: Index  # The stream of the intervals of its arrivals or demand.
+    travel: float  # A conveyor's travel time, or 0.
+    visit: float  # When the latest parts arrived, or the latest customer came.
+    lot: float  # How many parts arrive at a time.
+    left: float  # How many of the latest lot have yet to be offered.
+    asked: float  # Sum: the parts that arrived or were asked for.
+    missed: float  # Sum: those of them that were lost or late.
+    owed: float  # Sum: the integral of the backlog over time.
+    renewed: float  # Sum: the time for which all parts on a conveyor were travelling.
 
 
 class Slot(Record):
@@ -83,13 +106,15 @@ class Slot(Record):
 class LineState(Record):
     """What belongs to the line as a whole."""
 
-    now: float  # When the final station ended its latest cycle.
+    now: float  # When the final station ended its latest cycle, or a customer took the latest part.
     since: float  # When the batch began.
     covered: float  # The time up to which `available` has been counted.
-    available: float  # Sum: the time in which a machine of the final station worked.
-    ended: float  # Sum: the cycles of the final station.
+    available: float  # Sum: the time in which a machine of the final station worked, or a customer would find a part.
+    ended: float  # Sum: the parts that left the line there.
     output: float  # Sum: the good parts among them.
     bin_scale: float  # The scale of the histogram of lead times.
+    grace: float  # See `calendar.grace`.
+    is_wide: Flag  # Whether its tally is wide.
 
 
 class RecursionState(NamedTuple):

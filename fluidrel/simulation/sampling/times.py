@@ -19,6 +19,7 @@ from fluidrel.simulation.tallies import STREAM_WIDTH, WORN, Columns, Stream
 from fluidrel.support.limits import MAX_DEVICES
 
 _CYCLE, _SCRAP, _FIRST_MODE = range(3)  # The numbers of a machine's streams.
+_REWORK = 2**32 - 1
 _MOST_SKIPPED = 0.9
 
 FailureModes = list[tuple[Distribution, Distribution]]
@@ -58,6 +59,7 @@ class MachineStreams(NamedTuple):
     last: int
     cycle: int = 0  # The stream of its cycle times.
     scrap: int = 0  # The stream that decides which parts it scraps.
+    rework: int = 0  # The stream that decides which parts it sends back.
 
 
 def failure_modes(part: Device | Buffer) -> FailureModes:
@@ -109,6 +111,10 @@ class RandomTimes:
                 raise within(f"devices[{device.name!r}]", error, ("devices", d)) from None
         for b, failures in enumerate(self._failures[len(line.devices) :]):
             self.machines.append(self._add_modes(MAX_DEVICES + b, 1, failures, self.columns.buffer(b)))
+        self.intervals: dict[int, int] = {}  # By buffer, the stream of the intervals of its arrivals or demand.
+        for b, buffer in enumerate(line.buffers if line.material == "parts" else ()):
+            if buffer.end:
+                self.intervals[b] = self._add_times(MAX_DEVICES + b, buffer.end.interval_distribution, 1)
 
     @property
     def width(self) -> int:
@@ -191,11 +197,15 @@ class RandomTimes:
             machines = self._add_modes(d, count, self._failures[d], self.columns.device(d))
         if not is_parts:
             return machines
-        distribution = device.cycle_distribution
+        # A device's machines share these streams, so that the k-th part gets the same draws whichever takes it.
+        cycle, weight = self._add_times(d, device.cycle_distribution, count), device.cycle_distribution.mean / count
+        scrap, rework = (
+            self._add_streams(d, 1, number, coin(share), Variate(self.width, share, 0.0, weight))[0] if share else 0
+            for number, share in ((_SCRAP, device.scrap), (_REWORK, device.rework_share))
+        )
+        return [MachineStreams(each.first, each.last, cycle, scrap, rework) for each in machines]
+
+    def _add_times(self, owner: int, distribution: Distribution, count: int) -> int:
+        """Add the stream of the cycle times of `count` machines, or of the intervals at a buffer."""
         variate = None if isinstance(distribution, Deterministic) else self._variate(distribution, count)
-        # A device's machines share these two streams, so that the k-th part gets the same draws whichever takes it.
-        cycle = scrap = self._add_streams(d, 1, _CYCLE, encode(distribution), variate)[0]
-        if device.scrap:
-            variate = Variate(self.width, device.scrap, 0.0, distribution.mean / count)
-            scrap = self._add_streams(d, 1, _SCRAP, coin(device.scrap), variate)[0]
-        return [MachineStreams(each.first, each.last, cycle, scrap) for each in machines]
+        return self._add_streams(owner, 1, _CYCLE, encode(distribution), variate)[0]
