@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, TypeVar
 
 from fluidrel.errors import KeyPath, ModelError, WarningText, amended, brief, listing, suggest, whole, within_memory
 from fluidrel.exact.queues import OutputQueue, output_queue
@@ -13,6 +13,8 @@ from fluidrel.fluid.transient import seconds_per_point
 from fluidrel.markov.system import TooManyStates, states_needed
 from fluidrel.model.arguments import duration, require_line, require_model, share, value
 from fluidrel.model.base import Model
+from fluidrel.model.cautions import with_model_warnings
+from fluidrel.model.closing import closed, steady_ends
 from fluidrel.model.keys import ANALYTIC, SIMULATED, refuse_keys, serves
 from fluidrel.model.line import Line
 from fluidrel.model.start import Given, Start, Times, read_start, read_times
@@ -23,6 +25,7 @@ from fluidrel.support.arrays import Floats
 from fluidrel.support.limits import MAX_STATES_IN_TIME
 from fluidrel.support.progress import Progress, Wait
 
+M = TypeVar("M", bound=Model)
 TimeMethod = Literal["auto", "exact", "simulation"]
 
 _SEED = 0  # "auto" gives the same answer every time, even when it simulates.
@@ -46,7 +49,8 @@ def transient(
 
     Args:
         model: A model of any kind.
-        times: From 0 on and in any order: numbers in the model's time unit, or texts such as "8 h".
+        times: From 0 on and in any order: numbers in the model's time unit, or texts such as "8 h". Time 0 is the
+            start of the schedules' period.
         start: Such as {"levels": {"B1": 2.5}, "down": ["M1"]}, or "steady" for a start in steady state. By default
             buffers are empty and every machine is up. Unless the start is steady, every uptime and repair begins at
             time 0. A fluid queue or a standby pair takes a "state".
@@ -79,21 +83,28 @@ def transient(
         from fluidrel.exact.renewal import renewal_in_time
 
         with Wait("solving in time", progress) as wait:
-            return renewal_in_time(model, at, first, wait)
+            return with_model_warnings(model, renewal_in_time(model, at, first, wait))
     found: OutputQueue | WarningText | None = None
     if method == "auto" and isinstance(model, Line):
-        found = _exact_or_why_not(model, at, first, settings[0])
+        found = _exact_or_why_not(_as_closed(model), at, first, settings[0])
     elif method != "simulation":
-        _check_one_buffer(model, "method 'exact'", "use 'auto' or 'simulation'")
-        found = _within_limit(lambda: prepare(model, first, at.max()), model, "use 'auto' or 'simulation'")
+        _check_one_buffer(_as_closed(model), "method 'exact'", "use 'auto' or 'simulation'")
+        found = _within_limit(lambda: prepare(_as_closed(model), first, at.max()), model, "use 'auto' or 'simulation'")
     if isinstance(found, OutputQueue):
         with Wait("solving in time", progress) as wait:
-            return solve_in_time(model, found, at, first, wait)
+            return with_model_warnings(model, solve_in_time(_as_closed(model), found, at, first, wait))
     from fluidrel.simulation.transient import Settings, simulate_in_time
 
     refuse_keys(line := require_line(model, "simulation"), "simulation", SIMULATED)
-    result = simulate_in_time(line, at, first, Settings(*settings), progress)
+    result = with_model_warnings(line, simulate_in_time(line, at, first, Settings(*settings), progress))
     return result if found is None else replace(result, warnings=(found, *result.warnings))
+
+
+def _as_closed(model: M) -> M:
+    """The model, with devices for the steady arrivals and demand of a flow, as the exact method takes it."""
+    if isinstance(model, Line) and not model.schedules and (ends := steady_ends(model)):
+        return closed(model, ends)  # type: ignore[return-value]
+    return model
 
 
 def _beyond_exact(model: Model) -> dict[str, str]:
@@ -171,7 +182,8 @@ def variability(model: Model, horizon: float | str | None = None, target: float 
         >>> round(shift.mean), round(shift.standard_deviation), round(shift.chance_of(400), 2)
         (412, 30, 0.69)
     """
-    _check_one_buffer(require_model(model), "variability", "use simulate with a horizon")
+    model = _as_closed(require_model(model))
+    _check_one_buffer(model, "variability", "use simulate with a horizon")
     length = None if horizon is None else duration("horizon", horizon, model)
     if target is not None and length is None:
         remedy = "give the length of the shift as well"
@@ -180,4 +192,4 @@ def variability(model: Model, horizon: float | str | None = None, target: float 
     found = _within_limit(lambda: output_queue(model, most=MAX_STATES_IN_TIME), model, "use simulate with a horizon")
     with Wait("finding the variance") as wait:
         wait.expect(seconds_per_point(found.queue) * (3 if length is None else 10))
-        return solve_variability(found, length, target, model.time_unit)
+        return with_model_warnings(model, solve_variability(found, length, target, model.time_unit))

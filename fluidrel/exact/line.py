@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluidrel.fluid.levels import LevelDistribution
 from fluidrel.fluid.solver import expected_seconds
 from fluidrel.markov.groups import Group, buffer_chain, components, line_groups, room_for_pallets
 from fluidrel.markov.line import TOTALS, LineSystem, grouped_system
@@ -12,7 +13,7 @@ from fluidrel.markov.system import TooManyStates, fitted_warning
 from fluidrel.model.line import Line
 from fluidrel.results.levels import HasLevel
 from fluidrel.results.line import BufferResult, CrewResult, LineResult, line_figures
-from fluidrel.support.arrays import Floats
+from fluidrel.support.arrays import Floats, Ints
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.limits import MAX_STATES
 from fluidrel.support.progress import Wait
@@ -38,11 +39,11 @@ class ExactResult(HasLevel, LineResult):
     """
 
 
-def _crews(line: Line, built: LineSystem, probability: Floats, downs: list[float]) -> list[CrewResult]:
-    """Each crew's figures, from the nodes' probabilities and the share of time that each device is down."""
+def _crews(line: Line, built: LineSystem, state: Ints, probability: Floats, downs: list[float]) -> list[CrewResult]:
+    """Each crew's figures, from the nodes' joint states and probabilities, and the share that each device is down."""
     together, found = components(built.groups), []
     sizes = [len(built.groups[some[0]].chain.tops) for some in together]
-    joint = built.system.template.state // (len(buffer_chain(line.buffers[0]).tops) if line.buffers else 1)
+    joint = state // (len(buffer_chain(line.buffers[0]).tops) if line.buffers else 1)
     digits = zip(together, np.unravel_index(joint, sizes), strict=True)
     own = {built.groups[some[0]].crew: (some[0], digit) for some, digit in digits}
     for c, crew in enumerate(line.crews):
@@ -72,31 +73,55 @@ def solve_exact(line: Line, most: int = MAX_STATES) -> ExactResult:
         wait.expect(_graph_seconds(groups))
         system, _, rewards = built = grouped_system(groups, buffer)
         points = system.solve(len(system.equations.drift) > _LARGE)
-    figures = (points.probability[0] @ rewards).tolist()
-    availability, _, empty, full, down = figures[: len(TOTALS)]
-    spent = buffer is not None and room_for_pallets(line) < line.buffers[0].capacity  # Pallets run out first.
-    group_of, devices = {name: g for g, group in enumerate(groups) for name in group.names}, []
+    probability = points.probability[0]
+    figures = (probability @ rewards).tolist()
+    _, _, empty, full, down = figures[: len(TOTALS)]
+    idle = figures[len(TOTALS) + 2 * len(groups) :]
+    blocked = [share * group.feeds for share, group in zip(idle, groups, strict=False)]
+    if buffer is not None and room_for_pallets(line) < line.buffers[0].capacity:
+        # Pallets run out first. Then an upstream machine starves, unless it has a pallet and the buffer has failed.
+        halted = probability * rewards[:, TOTALS.index("down")] * (1 - rewards[:, TOTALS.index("full")])
+        full, blocked = (
+            0.0,
+            np.minimum(halted @ rewards[:, len(TOTALS) + 2 * len(groups) :][:, : len(groups)], blocked).tolist(),
+        )
+    level = BufferResult(float(points.mean_level[0]), min(empty, 1.0), min(full, 1.0), down)
+    solution = system.template.state, probability, figures + blocked
+    return flow_result(line, built, *solution, level, system.diagnostics(points), system.level_distribution())
+
+
+def flow_result(
+    line: Line,
+    built: LineSystem,
+    state: Ints,
+    probability: Floats,
+    figures: list[float],
+    level: BufferResult,
+    diagnostics: dict[str, float],
+    distribution: LevelDistribution,
+) -> ExactResult:
+    """The result of a solved flow, given each node's joint state and probability.
+
+    `figures` has the means of `LineSystem.rewards`, and then the share of time that each group is blocked.
+    """
+    group_of, devices = {name: g for g, group in enumerate(built.groups) for name in group.names}, []
     for device in line.devices:
-        group = groups[g := group_of[device.name]]
-        flow, working, idle, broken = figures[len(TOTALS) + g :: len(groups)]
-        blocked = idle * group.feeds
-        if spent and group.feeds:  # It starves, unless it has a pallet and the buffer has failed.
-            halted = rewards[:, TOTALS.index("down")] * (1 - rewards[:, TOTALS.index("full")])
-            halted = halted * rewards[:, len(TOTALS) + 2 * len(groups) + g]
-            blocked = min(float(points.probability[0] @ halted), idle)
-        devices.append((flow * device.count / group.machines, min(working, 1.0), idle - blocked, blocked, broken))
-    level = BufferResult(float(points.mean_level[0]), min(empty, 1.0), 0.0 if spent else min(full, 1.0), down)
-    crews = _crews(line, built, points.probability[0], [row[-1] for row in devices]) if line.crews else ()
+        group = built.groups[g := group_of[device.name]]
+        flow, working, idle, broken, blocked = figures[len(TOTALS) + g :: len(built.groups)]
+        devices.append(
+            (flow * device.count / group.machines, min(working, 1.0), max(idle - blocked, 0.0), blocked, broken)
+        )
+    crews = _crews(line, built, state, probability, [row[-1] for row in devices]) if line.crews else ()
     fitted = built.fitted
     return ExactResult(
         method="exact",
         exact=not fitted,
-        availability=min(availability, 1.0),
+        availability=min(figures[0], 1.0),
         uncertainty=built.misfit if fitted else 0.0,
         work_in_process_uncertainty=None if fitted else 0.0,
         lead_time_uncertainty=None if fitted else 0.0,
         warnings=fitted_warning(fitted),
-        diagnostics=FrozenDict(system.diagnostics(points)),
-        _distribution=system.level_distribution(),
+        diagnostics=FrozenDict(diagnostics),
+        _distribution=distribution,
         **line_figures(line, devices, [level] * len(line.buffers), crews),
     )

@@ -1,7 +1,7 @@
 """The exact method for parts that pass one buffer."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -97,9 +97,17 @@ def _repairs(kind: Kind, frequency: list[float]) -> float:
 
 def solve_parts(line: Line, most: int = MAX_PART_STATES) -> ExactResult:
     """Solve the line's Markov chain, unless it has over `most` states or `parts_size` expects it to."""
+    return solve_chain(line, most, False, 0)[0]
+
+
+def solve_chain(line: Line, most: int, is_open: bool, backlog: int) -> tuple[ExactResult, tuple[float, float]]:
+    """Solve the chain of `parts_system`. Also returns the probabilities of the highest stock and of the lowest.
+
+    The device that stands for arrivals or demand holds no parts, and its throughput leaves out what is lost.
+    """
     if _least_states(line) > most:
         raise too_many_states(most)
-    plan, rates, kind_of, distributions = system = parts_system(line)
+    plan, rates, kind_of, distributions = system = parts_system(line, is_open, backlog)
     with Wait("solving exactly"):
         chain = parts_chain(plan, most)
         flows = chain.factor * np.array(rates)[chain.rate]
@@ -120,19 +128,33 @@ def solve_parts(line: Line, most: int = MAX_PART_STATES) -> ExactResult:
         CrewResult((down - waiting) / crew.size, waiting / repairs if repairs else 0.0)
         for crew, (down, waiting, repairs) in zip(line.crews, queues, strict=True)
     ]
-    level = np.minimum(chain.stock, float(plan.capacity))
-    empty, full = probability @ (chain.stock == 0), probability @ (chain.stock >= float(max(plan.capacity, 1)))
+    stock, capacity = chain.stock - backlog, float(plan.capacity - backlog)
+    level, empty, full = stock.clip(0, capacity), probability @ (stock <= 0), probability @ (stock >= max(capacity, 1))
     buffer = BufferResult(*map(float, (probability @ level, empty, full, by_setting @ chain.buffer_down)))
     delivering = chain.counts[:, :, WORKING] @ [not kind.feeds for kind in plan.kinds] > 0
+    availability = float(by_setting @ delivering)
+    if is_open:
+        outside, own_buffer = plan.kinds[kind_of[-1]], line.buffers[0]
+        flow = sum(
+            row[0] * own_buffer.net_ratio(device) for row, device in zip(devices[:-1], line.devices, strict=False)
+        )
+        devices[-1][0], inside[-1] = flow / outside.ratio, 0.0
+        availability = availability if outside.feeds else 1 - float(empty)
+    if backlog:
+        orders = np.isin(chain.rate, [rate for steps in outside.steps for target, rate in steps if target < 0])
+        met = np.average(stock[chain.source] > 0, weights=orders * probability[chain.source] * flows)
+        buffer = replace(buffer, fill_rate=float(met), mean_backlog=float(probability @ np.maximum(-stock, 0)))
     fits = [(own.misfit, cycle.misfit) != (None, None) for own, cycle in distributions]
     fitted = [device.name for device, k in zip(line.devices, kind_of, strict=True) if fits[k]]
-    return ExactResult(
+    at_limits = float(probability @ (chain.stock >= float(plan.capacity))), float(probability @ (chain.stock == 0))
+    result = ExactResult(
         method="exact",
         exact=not fitted,
-        availability=min(float(by_setting @ delivering), 1.0),
+        availability=min(max(availability, 0.0), 1.0),
         uncertainty=_misfit(system) if fitted else 0.0,
         warnings=fitted_warning(fitted),
         diagnostics=FrozenDict(states=len(probability), residual=residual),
         _distribution=_WholeLevels(level, probability),
         **line_figures(line, devices, [buffer], crews, inside),
     )
+    return result, at_limits

@@ -24,7 +24,7 @@ class Layers(NamedTuple):
     An arc stays in its place, or leads from a plane to a node that moves away from it.
     """
 
-    planes: Floats  # Their levels, from 0 to the capacity.
+    planes: Floats  # Their levels, up to the capacity. The first is 0, or below that for a backlog in steady state.
     place: Ints  # For each node: 2k on plane k, and 2k + 1 in the layer above that.
     drift: Floats
     landing: Ints  # For a node with drift, where its limiting transition leads: onto a plane, or through it.

@@ -1,4 +1,7 @@
-"""The stationary distribution of the level: its density, distribution function, moments and quantiles."""
+"""The stationary distribution of the level: its density, distribution function, moments and quantiles.
+
+A level below 0 is a backlog, and counts as 0.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -34,10 +37,12 @@ def _layers(steady: SteadyState) -> Iterator[Layer]:
 def _by_node(steady: SteadyState, layers: list[Layer], levels: Floats) -> tuple[Floats, Floats]:
     """The density, and the probability of at most each level, as (levels, nodes). A plane counts as below it."""
     planes, place = steady.queue.planes, steady.queue.place
-    below = steady.probability * (levels[:, None] >= planes[(place + 1) // 2])
+    below = steady.probability * (levels[:, None] >= np.maximum(planes[(place + 1) // 2], 0.0))
     density = np.zeros_like(below)
     for k, (nodes, interior, entering) in enumerate(layers if planes[-1] else ()):
-        inside = np.flatnonzero((levels > planes[k] if k else levels >= 0) & (levels <= planes[k + 1]))
+        inside = np.flatnonzero(
+            (levels > planes[k] if planes[k] else levels >= 0) & (levels <= planes[k + 1]) & (planes[k] >= 0)
+        )
         if len(inside):
             some = np.ix_(inside, nodes)
             density[some], below[some] = profile(
@@ -77,15 +82,18 @@ class LevelDistribution:
         planes, place = steady.queue.planes, steady.queue.place
         unit = steady.mean_level or 1.0  # In this unit, a vast capacity that is never reached does not overflow.
         standing = (place % 2 == 0) & (steady.probability > 0)
-        found = steady.probability[standing] @ (planes[place[standing] // 2] / unit) ** order
-        for k, (_, interior, entering) in enumerate(layers):
-            found += moments(interior, entering, planes[k], planes[k + 1], unit, order)[order]
+        found = steady.probability[standing] @ (np.maximum(planes[place[standing] // 2], 0.0) / unit) ** order
+        for k, (nodes, interior, entering) in enumerate(layers):
+            if planes[k] < 0:
+                found += steady.probability[nodes].sum() * (order == 0)
+            else:
+                found += moments(interior, entering, planes[k], planes[k + 1], unit, order)[order]
         return float(found * np.float64(unit) ** order)
 
     def quantiles(self, shares: Floats) -> Floats:
         """For each share, the lowest level at which the distribution function reaches it."""
         (steady, layers), found = self._solved(), []
-        planes, fractions = steady.queue.planes, np.arange(1, _SECTIONS) / _SECTIONS
+        planes, fractions = np.maximum(steady.queue.planes, 0.0), np.arange(1, _SECTIONS) / _SECTIONS
 
         def below(levels: Floats) -> Floats:
             return _by_node(steady, layers, levels)[1].sum(axis=1)

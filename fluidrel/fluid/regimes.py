@@ -28,8 +28,13 @@ class SteadyState(NamedTuple):
     probability: Floats
     entering: Floats  # The flux into it from a plane.
     hitting: Floats  # The flux of its limiting transition.
-    mean_level: float
+    moment: Floats  # Its part of the mean level.
     residual: float
+
+    @property
+    def mean_level(self) -> float:
+        """The mean of the level, in which one below 0 counts as 0."""
+        return float(self.moment[self.queue.planes[self.queue.place // 2] >= 0].sum())
 
     def frequency(self, inside: Flags) -> float:
         """How often the queue leaves the nodes that are marked `inside`."""
@@ -126,4 +131,4 @@ def solve_layers(queue: Layers, once: bool = False) -> SteadyState:
     into = np.bincount(np.concatenate([queue.target, queue.landing % size]), flows, size)
     out_of = np.bincount(np.concatenate([queue.source, np.arange(size)]), flows, size)
     check_residual(residual := float(np.abs(into - out_of).sum() / (flows.sum() or 1.0)))
-    return SteadyState(queue, probability, entering, hitting, float(moment.sum()), residual)
+    return SteadyState(queue, probability, entering, hitting, moment, residual)

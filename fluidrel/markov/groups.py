@@ -21,6 +21,7 @@ from fluidrel.markov.system import TooManyStates, check_size
 from fluidrel.model.buffer import Buffer
 from fluidrel.model.device import Device
 from fluidrel.model.line import Line
+from fluidrel.model.rules import Control
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.limits import MAX_STATES, QUICK_STATES
 
@@ -48,6 +49,7 @@ class Group(NamedTuple):
     tolerance: float = FIT_TOLERANCES[0]  # The misfit that its phase-type fits were allowed.
     repairs: Repairs | None = None
     crew_weight: float = 0.0  # The factor on its misfit, if it can be kept waiting.
+    controls: tuple[Control, ...] = ()
 
 
 def check_one_buffer(line: Line) -> None:
@@ -91,14 +93,21 @@ def _alike(devices: Sequence[Device], buffer: Buffer | None, tolerance: float, c
     feeding, alike = set(buffer.upstream if buffer else ()), dict[tuple[Any, ...], list[Device]]()
     for device in devices:
         ratio, crew = buffer.net_ratio(device) if buffer else 1.0, crews.get(device.name, (None,))[0]
-        alike.setdefault(
-            (device_chain(device, tolerance), device.name in feeding, ratio, device.scrap, crew), []
-        ).append(device)
+        key = device_chain(device, tolerance), device.name in feeding, ratio, device.scrap, crew, device.controls
+        alike.setdefault(key, []).append(device)
     groups = [
         Group(
-            tuple([d.name for d in some]), chain, feeds, ratio, sum([d.count for d in some]), 1 - scrap, crew, tolerance
+            tuple([d.name for d in some]),
+            chain,
+            feeds,
+            ratio,
+            sum([d.count for d in some]),
+            1 - scrap,
+            crew,
+            tolerance,
+            controls=controls,
         )
-        for (chain, feeds, ratio, scrap, crew), some in alike.items()
+        for (chain, feeds, ratio, scrap, crew, controls), some in alike.items()
     ]
     return sorted(groups, key=lambda group: not group.feeds)
 

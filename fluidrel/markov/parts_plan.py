@@ -25,6 +25,7 @@ class Kind(NamedTuple):
     changes: tuple[tuple[tuple[int, int, bool], ...], ...]  # By own state: target, rate, and if it runs when idle.
     starts: tuple[tuple[int, float], ...]  # The phases that a cycle may start in, and their probabilities.
     steps: tuple[tuple[tuple[int, int], ...], ...]  # From each phase: the next phase or the end, and the rate.
+    is_outside: bool = False  # Whether it stands for arrivals or customers, who come whatever the stock is.
 
 
 class Plan(NamedTuple):
@@ -79,8 +80,12 @@ def _pallet_limits(line: Line) -> list[float]:
     return limits
 
 
-def parts_system(line: Line) -> PartsSystem:
-    """The plan and the rates of a line with one buffer. Fits stand in for distributions that are not phase-type."""
+def parts_system(line: Line, is_open: bool = False, backlog: int = 0) -> PartsSystem:
+    """The plan and the rates of a line with one buffer. Fits stand in for distributions that are not phase-type.
+
+    In a line that `is_open`, the last device stands for arrivals or demand. With room for a `backlog`, the stock counts
+    from that many parts below an empty buffer.
+    """
     buffer, short = line.buffers[0], line.short_crews if line.crews else []
     upstream, alike = set(buffer.upstream), dict[tuple[Chain, Phases, bool, int, float, int], list[int]]()
     for d, device in enumerate(line.devices):
@@ -97,7 +102,8 @@ def parts_system(line: Line) -> PartsSystem:
         speeds, changes = tuple([rate / top for rate in chain.tops]), _changes(chain, rates)
         starts = tuple([(phase, chance) for phase, chance in enumerate(cycle.initial) if chance])
         steps = _steps(cycle, (1 - scrap) * feeds, rates)
-        kinds.append(Kind(copies, feeds, ratio, crew, speeds, changes, starts, steps))
+        is_outside = is_open and members == [len(line.devices) - 1]
+        kinds.append(Kind(copies, feeds, ratio, crew, speeds, changes, starts, steps, is_outside))
     sizes = tuple([crew.size for crew in line.crews])
-    plan = Plan(tuple(kinds), int(buffer.capacity), rates[BUFFER_FAILS] > 0, sizes, *_pallet_limits(line))
+    plan = Plan(tuple(kinds), int(buffer.capacity) + backlog, rates[BUFFER_FAILS] > 0, sizes, *_pallet_limits(line))
     return PartsSystem(plan, rates, kind_of, [key[:2] for key in alike])

@@ -175,7 +175,10 @@ class Rules:
             left = []
             for k, own, phase, turn, count in takers:
                 ratio, able = kinds[k].ratio, min(count, plan.most_takers - at_work[0]) if kinds[k].speeds[own] else 0
-                if started := int(min(able, stock // ratio)):
+                if kinds[k].is_outside and not stock:  # This customer is lost, and the next is on the way.
+                    starting.append((k, own, started := 1))
+                    higher = 0
+                elif started := int(min(able, stock // ratio)):
                     starting.append((k, own, started))
                     at_work[0] += started
                     lower = stock = stock - started * ratio
@@ -185,6 +188,8 @@ class Rules:
             takers = _joined(left)
         if blocked:
             excess, staying, freed = stock - plan.capacity, list[Run](), list[Run]()
+            if excess > 0 and kinds[blocked[0][0]].is_outside:  # Arrivals that find no place are lost.
+                stock, excess, lower = plan.capacity, 0, 0
             for k, own, phase, turn, count in reversed(blocked):  # The parts without a place are those that came last.
                 ratio = kinds[k].ratio
                 if kept := min(count, max(-(-excess // ratio), 0)):

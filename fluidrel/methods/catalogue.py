@@ -14,8 +14,9 @@ from fluidrel.exact.shop import shop_seconds, solve_shop
 from fluidrel.markov.groups import check_one_buffer
 from fluidrel.methods.contract import Effort, Estimate, Linearised, Method, Pairing
 from fluidrel.methods.gain_uncertainty import shared_error
+from fluidrel.methods.reducing import reduced
 from fluidrel.model.buffer import Buffer
-from fluidrel.model.keys import ANALYTIC, PLAIN_FLOW, SIMULATED
+from fluidrel.model.keys import ANALYTIC, ONE_BUFFER, PLAIN_FLOW, SIMULATED, serves
 from fluidrel.model.line import Line
 from fluidrel.results.line import LineResult
 from fluidrel.support.limits import MAX_PART_STATES, MAX_STATES, QUICK_PART_STATES, QUICK_STATES
@@ -30,12 +31,24 @@ _FITTED_SECONDS = 0.02  # A chain of parts on fitted distributions is worth no l
 def _solve_exactly(line: Line, effort: Effort) -> LineResult:
     if not line.buffers:  # Only a crew makes a shop's chain large, and only then is there another way.
         return solve_shop(line, QUICK_STATES if effort.quick and line.crews else MAX_STATES)
+    check_one_buffer(line)
+    most = {"flow": (MAX_STATES, QUICK_STATES), "parts": (MAX_PART_STATES, QUICK_PART_STATES)}[line.material][
+        effort.quick
+    ]
+    if _is_open(line):
+        from fluidrel.exact.open_line import solve_open
+
+        return solve_open(line, most)
     if line.material == "flow":
-        return solve_exact(line, QUICK_STATES if effort.quick else MAX_STATES)
+        return solve_exact(line, most)
     from fluidrel.exact.parts import solve_parts
 
-    check_one_buffer(line)
-    return solve_parts(line, QUICK_PART_STATES if effort.quick else MAX_PART_STATES)
+    return solve_parts(line, most)
+
+
+def _is_open(line: Line) -> bool:
+    """Whether a line has keys that only `solve_open` takes, among the analytic methods."""
+    return line.format > 2 and not serves(ANALYTIC, line)
 
 
 def _exact_seconds(line: Line) -> float:
@@ -43,6 +56,10 @@ def _exact_seconds(line: Line) -> float:
         return math.inf
     if not line.buffers:
         return shop_seconds(line)
+    if _is_open(line):
+        from fluidrel.exact.open_line import open_seconds
+
+        return open_seconds(line)
     if line.material == "flow":
         return exact_seconds(line)
     from fluidrel.exact.parts import parts_size
@@ -53,6 +70,10 @@ def _exact_seconds(line: Line) -> float:
 def _exact_trust(line: Line) -> float | None:
     if len(line.buffers) > 1:
         return None
+    if _is_open(line):  # The bound on what a fit can do is one on throughput, which says little about a queue.
+        from fluidrel.exact.open_line import is_phase_type, refusal
+
+        return _FITS_TRUSTED if is_phase_type(line) and not refusal(line) else None
     if line.buffers and line.material == "parts":  # Its chain can be slow, so the fits are judged before it is built.
         from fluidrel.exact.parts import parts_misfit
 
@@ -154,12 +175,13 @@ def _seconds_per_buffer(seconds: float) -> Callable[[Line], float]:
 
 EXACT = Method(
     "exact",
-    ANALYTIC,
+    ONE_BUFFER,
     _exact_seconds,
     _solve_exactly,
     _exact_trust,
     ratio_error=shared_error,
     batch=lambda line: Batch if is_batched(line) else None,
+    reduce=reduced,
 )
 DECOMPOSITION = Method(
     "decomposition",
@@ -170,6 +192,7 @@ DECOMPOSITION = Method(
     ratio_error=shared_error,
     linearise=_linearise,
     least_capacity=_batch_room,
+    reduce=reduced,
 )
 TRIPLET = Method("triplet", PLAIN_FLOW, _seconds_per_buffer(5e-4), _triplet)
 DDX = Method("ddx", PLAIN_FLOW, _seconds_per_buffer(5e-3), _ddx, step=1e-3)

@@ -13,10 +13,10 @@ from fluidrel.markov.phases import own_phase_count
 from fluidrel.markov.system import TooManyStates
 from fluidrel.methods.catalogue import CATALOGUE, DECOMPOSITION, EXACT, SIMULATION
 from fluidrel.methods.contract import Effort, Method
+from fluidrel.model.cautions import with_model_warnings
 from fluidrel.model.keys import refuse_keys, serves
 from fluidrel.model.line import Line
 from fluidrel.results.line import LineResult
-from fluidrel.results.wip_uncertainty import with_wip_uncertainty
 
 SEED = 0
 """The seed with which "auto" simulates, so that it gives the same answer every time."""
@@ -30,12 +30,15 @@ class Answer(NamedTuple):
 
 
 def _solved(method: Method, line: Line, effort: Effort) -> Answer:
-    return Answer(method, with_wip_uncertainty(line, method.solve(line, effort)))
+    return Answer(method, with_model_warnings(line, method.result(line, effort)))
 
 
-def _checked_and_solved(method: Method, line: Line, effort: Effort) -> Answer:
-    refuse_keys(line, method.name, method.keys)
-    return _solved(method, line, effort)
+def _trusted(line: Line) -> Iterator[tuple[Method, float]]:
+    """Each analytic method that "auto" trusts with a line, and the most uncertainty that it accepts from it."""
+    for method in CATALOGUE.values():
+        simpler = method.reduce(line).line
+        if serves(method.keys, simpler) and (trust := method.trust(simpler)) is not None:
+            yield method, trust
 
 
 def _as_fallback(answer: Answer, error: FluidrelError | None) -> Answer:
@@ -50,9 +53,7 @@ def _as_fallback(answer: Answer, error: FluidrelError | None) -> Answer:
 def _auto_analytic(line: Line, effort: Effort) -> Answer | None:
     """The answer of the first analytic method that is trusted with this line; None if none is, or it is too unsure."""
     too_large = None
-    for method in CATALOGUE.values():
-        if (trust := method.trust(line)) is None or not serves(method.keys, line):
-            continue
+    for method, trust in _trusted(line):
         try:
             found = _solved(method, line, effort._replace(quick=True))
         except (TooManyStates, SolverError) as error:
@@ -67,11 +68,11 @@ def _auto_simulated(line: Line, effort: Effort) -> Answer:
     """The answer of "auto" by simulation. If that would take far too long, the decomposition answers where it can."""
     effort = effort._replace(seed=SEED if effort.seed is None else effort.seed)
     try:
-        method, result = _checked_and_solved(SIMULATION, line, effort._replace(quick=True))
+        method, result = _solved(SIMULATION, line, effort._replace(quick=True))
     except SolverError as error:  # As for millions of tiny parts between two stops, which are nearly a flow.
         with suppress(FluidrelError):
             return _as_fallback(_decomposed(line, effort), error)
-        method, result = _checked_and_solved(SIMULATION, line, effort)
+        method, result = _solved(SIMULATION, line, effort)
     if len(line.buffers) == 1:
         from fluidrel.methods.simulated_level import with_level
 
@@ -86,14 +87,14 @@ def _decomposed(line: Line, effort: Effort) -> Answer:
     )
     # A phase-type fit of a nearly constant cycle time errs by more than the decomposition does.
     if len(line.buffers) > 1 or (line.buffers and is_fitted):
-        return _checked_and_solved(DECOMPOSITION, line, effort)
-    refuse_keys(line, DECOMPOSITION.name, DECOMPOSITION.keys)
+        return _solved(DECOMPOSITION, line, effort)
+    refuse_keys(DECOMPOSITION.reduce(line).line, DECOMPOSITION.name, DECOMPOSITION.keys)
     try:
-        return _checked_and_solved(EXACT, line, effort._replace(quick=True))
+        return _solved(EXACT, line, effort._replace(quick=True))
     except TooManyStates as error:
         if not (line.buffers or line.crews):
             raise
-        return _as_fallback(_checked_and_solved(DECOMPOSITION, line, effort), error)
+        return _as_fallback(_solved(DECOMPOSITION, line, effort), error)
 
 
 def analytic_answer(line: Line, name: str, effort: Effort) -> Answer | None:
@@ -101,14 +102,14 @@ def analytic_answer(line: Line, name: str, effort: Effort) -> Answer | None:
     if name == "auto":
         return _auto_analytic(line, effort)
     if name != DECOMPOSITION.name:
-        return None if CATALOGUE[name].pairing else _checked_and_solved(CATALOGUE[name], line, effort)
+        return None if CATALOGUE[name].pairing else _solved(CATALOGUE[name], line, effort)
     method, result = _decomposed(line, effort)
     return Answer(method, result if result.method == name else replace(result, method=name))
 
 
 def simulated_answer(line: Line, name: str, effort: Effort) -> Answer:
     """Simulate a line that has no `analytic_answer`, or one that is to be compared with such a line."""
-    return _auto_simulated(line, effort) if name == "auto" else _checked_and_solved(SIMULATION, line, effort)
+    return _auto_simulated(line, effort) if name == "auto" else _solved(SIMULATION, line, effort)
 
 
 def answer(line: Line, name: str, effort: Effort) -> Answer:
@@ -121,10 +122,6 @@ def smooth_answer(line: Line) -> Answer:
     return _auto_analytic(line, Effort(precision=1.0)) or _decomposed(line, Effort())
 
 
-def _trusted(line: Line) -> Iterator[Method]:
-    return (method for method in CATALOGUE.values() if method.trust(line) is not None and serves(method.keys, line))
-
-
 def has_analytic_method(line: Line) -> bool:
     """Whether "auto" trusts an analytic method with lines like this one, even if it proves too unsure of this one."""
     return any(_trusted(line))
@@ -132,5 +129,6 @@ def has_analytic_method(line: Line) -> bool:
 
 def expected_seconds(line: Line, name: str) -> float:
     """About how many seconds the named method takes to solve a line."""
-    method = next(_trusted(line), SIMULATION) if name == "auto" else CATALOGUE[name]
-    return method.seconds(line) if serves(method.keys, line) else 0.0
+    method = next(_trusted(line), (SIMULATION,))[0] if name == "auto" else CATALOGUE[name]
+    simpler = method.reduce(line).line
+    return method.seconds(simpler) if serves(method.keys, simpler) else 0.0

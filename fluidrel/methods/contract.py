@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+from fluidrel.methods.reducing import Reduction
 from fluidrel.model.base import Model
 from fluidrel.model.buffer import Buffer
 from fluidrel.model.device import Device, steadiness
-from fluidrel.model.keys import Keys
+from fluidrel.model.keys import Keys, refuse_keys, serves
 from fluidrel.model.line import Line
 from fluidrel.results.line import LineResult
+from fluidrel.results.wip_uncertainty import with_wip_uncertainty
 from fluidrel.support.arrays import Floats
 from fluidrel.support.progress import Progress
 
@@ -116,6 +118,8 @@ class Method:
         linearise: Gives the `Linearised` solution of a line with buffers, to a tolerance.
         least_capacity: Gives the smallest capacity with which it takes a buffer of parts.
         batch: Gives a solver for many variants and capacities of a line at once; or None if it has none for that line.
+        reduce: Gives the simpler line that stands in for a user's. It is that line which `keys`, `seconds`, `solve` and
+            `trust` get.
     """
 
     name: str
@@ -129,3 +133,14 @@ class Method:
     linearise: Callable[[Line, float], Linearised] | None = None
     least_capacity: Callable[[Buffer], int] = lambda buffer: 0
     batch: Callable[[Line], Callable[..., Any] | None] = lambda line: None
+    reduce: Callable[[Line], Reduction] = Reduction
+
+    def takes(self, line: Line) -> bool:
+        """Whether it serves all the keys of a user's line."""
+        return serves(self.keys, self.reduce(line).line)
+
+    def result(self, line: Line, effort: Effort) -> LineResult:
+        """Solve a user's line, or refuse by name the keys that it does not serve."""
+        reduction = self.reduce(line)
+        refuse_keys(reduction.line, self.name, self.keys)
+        return reduction.restore(with_wip_uncertainty(reduction.line, self.solve(reduction.line, effort)))

@@ -20,7 +20,7 @@ class _FittedLevel:
 
     @cached_property
     def _distribution(self) -> Any:
-        return vars(EXACT.solve(self._line, Effort()))["_distribution"]
+        return vars(EXACT.result(self._line, Effort()))["_distribution"]
 
     def evaluate(self, levels: Any) -> Any:
         return self._distribution.evaluate(levels)

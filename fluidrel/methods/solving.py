@@ -12,6 +12,7 @@ from fluidrel.methods.choosing import answer
 from fluidrel.methods.contract import Effort
 from fluidrel.model.arguments import require_model, share
 from fluidrel.model.base import Model
+from fluidrel.model.cautions import with_model_warnings
 from fluidrel.model.fluid import FluidQueue
 from fluidrel.model.line import Line
 from fluidrel.model.systems import BunkerLine, Standby, Storage, TimeReserve
@@ -91,7 +92,10 @@ def check_method(model: Model, method: str) -> None:
 def apply(model: Model, method: str, effort: Effort = Effort()) -> Any:  # noqa: B008
     """Solve a model with a given `Effort`. The design tools call this, since calls of `solve` bring on compiling."""
     check_method(model, method)
-    result = answer(model, method, effort).result if isinstance(model, Line) else _solve_system(model)
+    if isinstance(model, Line):
+        result = answer(model, method, effort).result
+    else:
+        result = with_model_warnings(model, _solve_system(model))
     if effort.precision is None or result.uncertainty <= effort.precision or result.method == SIMULATION.name:
         return result
     remedy = "use method 'auto' or 'simulation'" if isinstance(model, Line) else "give phase-type distributions"

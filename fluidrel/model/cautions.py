@@ -1,13 +1,16 @@
 """What a user should know about a valid model, whichever method solves it."""
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 from fluidrel.errors import KeyPath, WarningText
 from fluidrel.model.base import Model
 from fluidrel.model.distributions import Normal, as_drawn
 from fluidrel.model.messages import place_of
 from fluidrel.model.part import Part
+
+R = TypeVar("R")
 
 _NOTICED = 0.01  # The share by which drawing again may raise the mean of a normal distribution without a warning.
 
@@ -23,9 +26,9 @@ def _normals(value: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Normal]]:
             yield from _normals(item, (*path, k))
 
 
-def model_warnings(model: Model) -> tuple[WarningText, ...]:
-    """A warning for each normal distribution whose times have a noticeably higher mean than it declares."""
-    return tuple(
+def with_model_warnings(model: Model, result: R) -> R:
+    """A model's result, with a warning for each normal distribution whose times have a higher mean than it declares."""
+    warnings = tuple(
         WarningText(
             f"normal times that are not above 0 are drawn again, which raises the mean from {normal.mean:.4g} to "
             f"{mean:.4g}",
@@ -37,3 +40,4 @@ def model_warnings(model: Model) -> tuple[WarningText, ...]:
         for path, normal in (_normals(model, ()) if model.format > 2 else ())
         if (mean := as_drawn(normal).mean) > (1 + _NOTICED) * normal.mean
     )
+    return replace(result, warnings=(*warnings, *result.warnings)) if warnings else result  # type: ignore[type-var,attr-defined]

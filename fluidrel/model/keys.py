@@ -46,17 +46,19 @@ PLAIN_FLOW = _keys(
 ANALYTIC = PLAIN_FLOW | _keys(
     Line="material crews pallets", Device="count scrap", Crew="name size devices", Pallets="name count load unload"
 )
-"""The keys that the exact method and the decomposition serve."""
+"""The keys that the decomposition serves, and the exact method in time too."""
 
-SIMULATED = ANALYTIC | _keys(
-    Line="schedules",
-    Device="rework controls",
-    Buffer="arrivals demand travel_time unbounded",
+ONE_BUFFER = ANALYTIC | _keys(
+    Device="controls",
+    Control="buffer at until speed",
+    Buffer="arrivals demand unbounded",
     Arrivals="rate interval batch",
     Demand="rate interval backlog",
-    Schedule="name devices period off hours",
-    Rework="share to",
-    Control="buffer at until speed",
+)
+"""The keys that the exact method serves in steady state."""
+
+SIMULATED = ONE_BUFFER | _keys(
+    Line="schedules", Schedule="name devices period off hours", Device="rework", Rework="share to", Buffer="travel_time"
 )
 """What the simulator serves, in steady state and in transient runs."""
 

@@ -29,12 +29,16 @@ def open_queues(line: Line) -> list[OpenQueue]:
     ]
 
 
-def endless_growth(line: Line, queue: OpenQueue, coming: float, carried: float, doubt: float = 0.0) -> ModelError:
+def endless_growth(
+    line: Line, queue: OpenQueue, coming: float | None, carried: float, doubt: float = 0.0
+) -> ModelError:
     """The error for a queue that is joined at the rate `coming`, and worked off at most at the rate `carried`.
 
-    `doubt` is the half-width of the ratio of those rates, if they were simulated.
+    `coming` may be left out. `doubt` is the half-width of the ratio of those rates, if they were simulated.
     """
     buffer, per = line.buffers[queue.buffer], f"per {line.time_unit or 'unit time'}"
+    if end := buffer.demand if queue.is_backlog else buffer.arrivals:
+        coming = end.mean_rate
     most = f"about {carried:.3g}" if doubt else f"{carried:.5g}"
     if queue.is_backlog:
         key, what, flow = "demand", "the backlog", f"demand is {coming:.5g} {per}, and the line can make {most}"
@@ -42,9 +46,10 @@ def endless_growth(line: Line, queue: OpenQueue, coming: float, carried: float, 
     else:
         key, what = "arrivals" if buffer.arrivals else "capacity", "the level"
         taker = "demand takes" if buffer.demand else "the line after it can carry"
-        flow = f"{coming:.{3 if doubt and not buffer.arrivals else 5}g} come {per}, and {taker} {most}"
+        digits = 3 if doubt and not buffer.arrivals else 5
+        flow = f"{coming:.{digits}g} {per} come, and {taker} {most}" if coming else f"{taker} only {most} {per}"
         remedy = "lower what comes, speed up what follows, or give it a capacity"
-    outcome = "would grow for ever" + ", or nearly so" * (coming < carried * (1 + doubt) and doubt > 0)
+    outcome = "would grow for ever" + ", or nearly so" * bool(coming and doubt and coming < carried * (1 + doubt))
     path = ("buffers", queue.buffer, key)
     return ModelError(
         f"{what} {outcome}: {flow}", remedy, code="no_steady_state", path=path, place=place_of(path, line)

@@ -11,7 +11,7 @@ from fluidrel.errors import ModelError
 from fluidrel.markov.graph import Node
 from fluidrel.model.arguments import require_result
 from fluidrel.report.canvas import ACCENT, COLOURS, INK, PALE, Picture, literal
-from fluidrel.report.graph_text import TITLES
+from fluidrel.report.graph_text import TITLES, edge_label
 
 _MOST_NODES, _MOST_LABELS = 300, 70
 _EDGE_COLOURS = {"internal": INK, "limiting": ACCENT, "boundary": COLOURS["down"]}
@@ -88,12 +88,12 @@ def plot_graph(graph: nx.DiGraph) -> Figure:
                 linestyle=style,
             )
         )
-        if data["kind"] != "limiting" and graph.number_of_edges() <= _MOST_LABELS:
+        if (label := edge_label(target, data)) and graph.number_of_edges() <= _MOST_LABELS:
             along = end - start
             share = 0.4 if data["kind"] == "internal" else 0.2
             x, y = start + share * along + 2 * share * (1 - share) * _BEND * np.array([along[1], -along[0]])
             box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6, "alpha": 0.85}
-            axes.text(x, y, data["symbol"], fontsize=7.5, ha="center", va="center", color=colour, bbox=box)
+            axes.text(x, y, label, fontsize=7.5, ha="center", va="center", color=colour, bbox=box)
     for node, (x, y) in places.items():
         box = {"boxstyle": "round,pad=0.4", "facecolor": "white", "edgecolor": INK}
         axes.text(x, y, literal(node[1], 24), ha="center", va="center", fontsize=9, bbox=box)

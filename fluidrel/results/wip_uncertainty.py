@@ -7,9 +7,12 @@ its nearer end. It is a weighted sum of such indicators, whose weights `python -
 
 import math
 from dataclasses import replace
+from typing import TypeVar
 
 from fluidrel.model.line import Line
 from fluidrel.results.line import LineResult
+
+R = TypeVar("R", bound=LineResult)
 
 WEIGHTS = {"output": 0.61, "spread": 2.6, "fitted": 0.18}
 
@@ -31,7 +34,7 @@ def signs_of_error(line: Line, result: LineResult) -> tuple[dict[str, float], di
     return signs(spreads, result.work_in_process), signs(waits, result.lead_time)
 
 
-def with_wip_uncertainty(line: Line, result: LineResult) -> LineResult:
+def with_wip_uncertainty(line: Line, result: R) -> R:
     """The result with bounds for its work in process and lead time, if it has those figures and no bounds yet."""
     if result.work_in_process is None or result.work_in_process_uncertainty is not None:
         return result

@@ -3,7 +3,6 @@
 import math
 import secrets
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from fluidrel.errors import ModelError, SolverError, WarningText, whole, within_memory
 from fluidrel.model.arguments import duration, require_line, share, value
 from fluidrel.model.base import Model
-from fluidrel.model.cautions import model_warnings
+from fluidrel.model.cautions import with_model_warnings
 from fluidrel.model.keys import SIMULATED, refuse_keys
 from fluidrel.model.line import Line
 from fluidrel.model.schedules import joined
@@ -88,8 +87,7 @@ def simulate(
         reach_steady_state(run)
         shift = None if length is None else _shift_output(run, length, shifts, target)
         wait.tell(1.0)
-    result = _result(run, shift)
-    return replace(result, warnings=(*warnings, *result.warnings)) if (warnings := model_warnings(line)) else result
+    return with_model_warnings(line, _result(run, shift))
 
 
 def _seed(given: int | None) -> int:

@@ -124,7 +124,8 @@ def set_flow(state: EventState, b: int, now: float) -> None:
         flow = link.weight * state.stations[link.station].speed
         inflow, outflow = (inflow, outflow + flow) if link.is_input else (inflow + flow, outflow)
     net, at = _net_flow(buffer, inflow, outflow), buffer.at
-    if buffer.capacity == 0:  # It counts as empty or full by which side last held the other back.
+    if buffer.capacity == 0 and state.units[buffer.unit].top > 0:
+        # It counts as empty or full by which side last held the other back.
         supply = buffer.supply if buffer.supply >= 0 else offered(state, buffer.first, buffer.middle)
         demand = buffer.demand if buffer.demand >= 0 else offered(state, buffer.middle, buffer.last)
         if abs(supply - demand) > _ROUNDING * supply:

@@ -1,0 +1,75 @@
+"""Keys that need no new mathematics: a simpler line has the same steady state, and stands in for the user's.
+
+What cannot be taken out in this way stays in the line, and a method that does not list it refuses it by name.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from fluidrel.model.buffer import Buffer
+from fluidrel.model.closing import closed, steady_ends
+from fluidrel.model.device import Device
+from fluidrel.model.line import Line
+from fluidrel.results.line import LineResult
+from fluidrel.results.restoring import in_calendar_time, reopened, with_no_rework
+
+
+class Reduction(NamedTuple):
+    """A line that stands in for another, and the steps that turn its result into the other's."""
+
+    line: Line
+    steps: tuple[Callable[[LineResult], LineResult], ...] = ()
+
+    def restore(self, result: LineResult) -> LineResult:
+        for step in reversed(self.steps):
+            result = step(result)
+        return result
+
+
+def _without_idle_keys(line: Line) -> Line:
+    """The line without keys that change nothing, and with a capacity for each buffer that only pallets bound."""
+    watched = {control.buffer for device in line.devices for control in device.controls if control.speed < 1}
+    most = {b: count + 1 for count, loop in line.binding_loops for b in loop.buffers}
+
+    def of_device(device: Device) -> Device:
+        controls, rework = (
+            tuple(each for each in device.controls if each.speed < 1),
+            device.rework_share and device.rework,
+        )
+        is_same = (controls, rework or None) == (device.controls, device.rework)
+        return device if is_same else device.replace(controls=controls, rework=rework or None)
+
+    def of_buffer(b: int, buffer: Buffer) -> Buffer:
+        if b in most and buffer.capacity == math.inf and buffer.name not in watched:
+            buffer = buffer.replace(capacity=most[b])
+        return buffer.replace(travel_time=None) if buffer.travel_time == 0 else buffer
+
+    parts = {
+        "devices": tuple(map(of_device, line.devices)),
+        "buffers": tuple(of_buffer(*each) for each in enumerate(line.buffers)),
+        "schedules": line.schedules if line.timetables else (),
+    }
+    is_same = all(value == getattr(line, key) for key, value in parts.items())
+    return line if is_same else line.replace(**parts, material=line.material)
+
+
+def reduced(line: Line) -> Reduction:
+    """The simplest line that has the steady state of this one.
+
+    If all devices share their breaks, and nothing goes on meanwhile, the schedules only stretch time. In a flow, steady
+    arrivals and demand that does not wait are devices that never fail.
+    """
+    if line.format < 3:
+        return Reduction(line)
+    steps: list[Callable[[LineResult], LineResult]] = [with_no_rework] * bool(line.reworks)
+    line = _without_idle_keys(line)
+    goes_on = any(buffer.end or buffer.travel_time or buffer.total_failure_rate for buffer in line.buffers)
+    if not goes_on and (breaks := line.shared_timetable(range(len(line.devices)))):
+        steps.append(partial(in_calendar_time, breaks.off_share))
+        line = line.replace(schedules=())
+    if not line.schedules and (ends := steady_ends(line)):
+        steps.append(partial(reopened, line, ends))
+        line = closed(line, ends)
+    return Reduction(line, tuple(steps))
