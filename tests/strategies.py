@@ -2,6 +2,7 @@
 
 import numpy as np
 from hypothesis import strategies as st
+from pytest import approx
 
 import fluidrel as fr
 from fluidrel.simulation.sampling.draws import draw, encode
@@ -85,6 +86,35 @@ def assert_balanced(line, result, tolerance=1e-9):
         shares = (device.working, device.starved, device.blocked, device.down)
         assert min(shares) >= 0
         assert abs(sum(shares) - 1) < 1e-9
+
+
+def assert_conserved(line, result, tolerance):
+    """Material is conserved at every buffer, with arrivals, demand and rework, and the line delivers what is left."""
+    flows = [result.devices[device.name].throughput for device in line.devices]
+    delivered = sum(flows[d] * line.devices[d].passed_share for d in line.layout.final_devices)
+    for b, (buffer, figures) in enumerate(zip(line.buffers, result.buffers.values(), strict=True)):
+        into, out = (
+            sum(
+                flow * buffer.net_ratio(device)
+                for flow, device in zip(flows, line.devices, strict=True)
+                if device.name in side
+            )
+            for side in (buffer.upstream, buffer.downstream)
+        )
+        for d, again in line.reworks.items():
+            if again.stations[0] in line.layout.downstream[b]:
+                out -= flows[d] * line.devices[d].rework.share * buffer.ratio(line.devices[d].rework.to)
+        if buffer.arrivals:
+            into = buffer.arrivals.mean_rate * (1 - figures.lost)
+        if buffer.demand:
+            out = buffer.demand.mean_rate * (1 if buffer.demand.backlog else figures.fill_rate)
+            delivered += out
+        assert out == approx(into, rel=tolerance), buffer.name
+        assert into * (buffer.travel_time or 0) * (1 - tolerance) <= figures.mean_level <= buffer.capacity, buffer.name
+    assert result.capability == approx(delivered, rel=tolerance)
+    for name, device in result.devices.items():
+        shares = (device.working, device.starved, device.blocked, device.down, device.off)
+        assert (min(shares) >= 0, sum(shares)) == (True, approx(1, abs=1e-6)), name
 
 
 def draws(distribution, count):

@@ -116,9 +116,11 @@ def _solve_flow(line: Line, most: int) -> ExactResult:
     short = min(float(probability[queue.place < zero].sum()), 1.0)
     empty = short + float(probability[queue.place == zero].sum()) * (buffer.capacity > 0)
     full = figures[TOTALS.index("full")] * (buffer.capacity < math.inf)
-    level = BufferResult(steady.mean_level, min(empty, 1.0), min(full, 1.0), figures[TOTALS.index("down")])
+    level = BufferResult(
+        min(steady.mean_level, buffer.capacity), min(empty, 1.0), min(full, 1.0), figures[TOTALS.index("down")]
+    )
     if buffer.has_backlog:
-        level = replace(level, fill_rate=1 - short, mean_backlog=max(-float(moment[queue.place < zero].sum()), 0.0))
+        level = replace(level, fill_rate=1 - short, mean_backlog=abs(float(moment[queue.place < zero].sum())))
         figures[TOTALS.index("availability")] = 1 - short
     diagnostics = {"states": len(queue.place), "residual": residual}
     distribution = LevelDistribution(partial(Layers._make, queue))

@@ -21,6 +21,10 @@ from fluidrel.results.line import LineResult
 SEED = 0
 """The seed with which "auto" simulates, so that it gives the same answer every time."""
 
+_STOCK_TRUSTED = 0.1
+"""The most uncertainty of work in process that "auto" accepts in a line with arrivals. Its throughput is mostly that of
+the arrivals, so stock and lead time are what is asked."""
+
 
 class Answer(NamedTuple):
     """A line's result, and the method that found it."""
@@ -60,6 +64,8 @@ def _auto_analytic(line: Line, effort: Effort) -> Answer | None:
             too_large = error
             continue
         is_sure = found.result.uncertainty <= (effort.precision or trust)
+        if any(buffer.arrivals for buffer in line.buffers) and (effort.precision or 0.0) < _STOCK_TRUSTED:
+            is_sure &= (found.result.work_in_process_uncertainty or 0.0) <= _STOCK_TRUSTED
         return _as_fallback(found, too_large) if is_sure else None  # No later analytic method is any surer.
     return None
 

@@ -143,4 +143,5 @@ class Method:
         """Solve a user's line, or refuse by name the keys that it does not serve."""
         reduction = self.reduce(line)
         refuse_keys(reduction.line, self.name, self.keys)
-        return reduction.restore(with_wip_uncertainty(reduction.line, self.solve(reduction.line, effort)))
+        result = with_wip_uncertainty(reduction.line, self.solve(reduction.line, effort))
+        return reduction.restore(reduction.with_balance_doubt(result, lambda other: self.solve(other, effort)))

@@ -5,6 +5,7 @@ What cannot be taken out in this way stays in the line, and a method that does n
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -21,6 +22,21 @@ class Reduction(NamedTuple):
 
     line: Line
     steps: tuple[Callable[[LineResult], LineResult], ...] = ()
+    supplies: tuple[int, ...] = ()  # Its devices that stand for arrivals, if others stand for demand.
+
+    def with_balance_doubt(self, result: LineResult, solve: Callable[[Line], LineResult]) -> LineResult:
+        """The result of `line`, with wider bounds on stock if that depends on the balance of arrivals and demand.
+
+        An error in throughput tips that balance as a change of the arrivals does, so the line is solved with that too.
+        """
+        if not (self.supplies and result.uncertainty and result.work_in_process and result.lead_time):
+            return result
+        devices = list(self.line.devices)
+        for d in self.supplies:
+            devices[d] = devices[d].replace(rate=devices[d].top_rate * (1 + result.uncertainty), cycle_time=None)
+        tipped, keys = solve(self.line.replace(devices=devices)), ("work_in_process", "lead_time")
+        swings = {f"{key}_uncertainty": abs(getattr(tipped, key) / getattr(result, key) - 1) for key in keys}
+        return replace(result, **{key: getattr(result, key) + swing for key, swing in swings.items()})
 
     def restore(self, result: LineResult) -> LineResult:
         for step in reversed(self.steps):
@@ -69,7 +85,9 @@ def reduced(line: Line) -> Reduction:
     if not goes_on and (breaks := line.shared_timetable(range(len(line.devices)))):
         steps.append(partial(in_calendar_time, breaks.off_share))
         line = line.replace(schedules=())
-    if not line.schedules and (ends := steady_ends(line)):
-        steps.append(partial(reopened, line, ends))
-        line = closed(line, ends)
-    return Reduction(line, tuple(steps))
+    if line.schedules or not (ends := steady_ends(line)):
+        return Reduction(line, tuple(steps))
+    supplies = tuple(d for d, b in enumerate(ends, len(line.devices)) if line.buffers[b].arrivals)
+    return Reduction(
+        closed(line, ends), (*steps, partial(reopened, line, ends)), supplies * (len(supplies) < len(ends))
+    )

@@ -1,5 +1,6 @@
 """A line with its arrivals and demand as devices that never fail, which is how the analytic methods take them."""
 
+import math
 from collections.abc import Iterable
 
 from fluidrel.model.device import Device
@@ -27,6 +28,6 @@ def closed(line: Line, ends: Iterable[int]) -> Line:
 
 
 def steady_ends(line: Line) -> list[int]:
-    """The buffers whose arrivals or demand are just a device that never fails: those of a flow, without a backlog."""
+    """The buffers whose arrivals or demand are just a device that never fails: in a flow, where no queue is endless."""
     ends = enumerate(line.buffers if line.material == "flow" else ())
-    return [b for b, buffer in ends if buffer.end and not buffer.has_backlog]
+    return [b for b, buffer in ends if buffer.end and not buffer.has_backlog and buffer.capacity < math.inf]

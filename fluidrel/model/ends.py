@@ -87,7 +87,7 @@ class Demand(End):
         >>> store = fr.Buffer(name="store", capacity=20, demand=fr.Demand(rate=0.8, backlog=True))
         >>> press = fr.Device(name="press", rate=1, mtbf=90, mttr=10)
         >>> round(fr.solve(fr.Line.series(press, store)).buffers["store"].fill_rate, 3)
-        0.877
+        0.889
     """
 
     backlog: StrictBool = False

@@ -157,9 +157,8 @@ def _capacity(value: Any) -> float:
     try:
         return checker(None, "non-negative")(value)
     except FieldError as error:
-        if not isinstance(value, str) or error.code not in ("not_a_number", "not_finite"):
-            raise
-        raise FieldError(error.cause, "write a plain number, or 'unbounded'", code=error.code) from None
+        is_word = isinstance(value, str) and error.code in ("not_a_number", "not_finite")
+        raise FieldError(error.cause, error.remedy + ", or 'unbounded'" * is_word, code=error.code) from None
 
 
 Count = Annotated[int, PlainValidator(_count), WithJsonSchema({"type": "integer", "minimum": 1})]

@@ -45,7 +45,7 @@ class Control(Part):
         >>> a, b = (fr.Device(name=name, rate=1, mtbf=90, mttr=10) for name in "AB")
         >>> line = fr.Line.series(a.replace(controls=[restart]), fr.Buffer(name="table", capacity=20), b)
         >>> round(fr.solve(line).capability, 3)
-        0.853
+        0.851
     """
 
     buffer: Name

@@ -66,11 +66,14 @@ class Replications:
         self._fresh = True
 
     def align(self) -> None:
-        """Run each replication of the discrete-event engine on to the next start of the schedules' period."""
+        """Run each replication of the discrete-event engine on to the next start of the schedules' period.
+
+        What happens at that very time is past, so a cycle that ends with a shift counts for that shift.
+        """
         line, engine, period = self.state.line[:, 0], self.engine, self.line.period
         plain = self._is_plain(REPLICATIONS * engine.seconds * period * engine.events)
         for r, rest in enumerate((-(line["epoch"] + line["offset"]) % period).tolist()):
-            self._advance([slice(r, r + 1)], rest, 1, plain)
+            self._advance([slice(r, r + 1)], rest + float(line["grace"][r]), 1, plain)
 
     @property
     def lead_times(self) -> Floats:

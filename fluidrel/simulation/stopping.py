@@ -169,7 +169,7 @@ class Run:
         self.touched = batches[..., of_buffers(TIME_EMPTY)] + batches[..., of_buffers(TIME_FULL)] > 0
         if self.columns.is_wide:
             self.touched |= batches[..., of_buffers(RENEWED)] > 0
-        needed, most = self._free * warm_up_batches(self.touched), math.ceil(_MOST_DROPPED * count)
+        needed, most = self._free * warm_up_batches(self.touched, bool(self._ends)), math.ceil(_MOST_DROPPED * count)
         least, wanted = math.ceil(self.least_warm_up / self._batch - 1e-9), int(needed.max(initial=0))
         if not (self._is_paired and (wanted <= least or self.precision == math.inf)):  # Pairs keep the same batches.
             least = max(least, math.ceil(_LEAST_DROPPED * count - 1e-9), min(3 * wanted // 2, most))
@@ -199,10 +199,9 @@ class Run:
             machines = sum(self.line.devices[d].count for d in self.line.layout.final_devices)
             time = min((machines + len(self.line.layout.stores)) / max(output, 1.0), 1.0)
         if self.columns.is_wide and not self._is_random:
-            durations, *figures = totals.sum(axis=0).T
-            time = max(
-                time, cycle_allowance(figures[0], durations), cycle_allowance(figures[1], durations) / WIP_FACTOR
-            )
+            (durations, *figures), flows = totals.sum(axis=0).T, self.kept[..., self.columns.of_devices(FLOW)]
+            figures = [cycle_allowance(sums, durations) for sums in (*flows.sum(axis=0).T, *figures)]
+            time = max(time, *figures[:-1], figures[-1] / WIP_FACTOR)
         before = self._errors(plain, (time, time))
         self.allowance = Allowance(time, max(time, wip_allowance(before[1]) * self._is_random))
         self._correction = self._controls.fit(self.kept)
@@ -244,7 +243,7 @@ class Run:
         if not directions.any():
             return None
         levels = np.minimum(last[:, of_buffers(AREA)] / last[:, DURATION, None], self._capacity)
-        levels = np.where(self._free, levels, self._start)
+        levels = np.where(self._free & (self._capacity < math.inf), levels, self._start)
         return np.where(directions > 0, self._capacity, levels * (directions == 0))
 
     def reach_precision(self, watch: Callable[[], None]) -> None:

@@ -17,6 +17,7 @@ from fluidrel.model.keys import ANALYTIC, PLAIN_FLOW, SIMULATED
 from tests.strategies import series
 
 CLASSES = [fr.Line, fr.Device, fr.FailureMode, fr.Transition, fr.Buffer, fr.Crew, fr.Pallets]
+CLASSES += [fr.Arrivals, fr.Demand, fr.Schedule, fr.Rework, fr.Control]
 CLASSES += [
     kind for kind in vars(distributions).values() if isinstance(kind, type) and getattr(fr, kind.__name__, None) is kind
 ]
@@ -54,6 +55,37 @@ def pallets(count=1, load="A", unload="B"):
     return line(pallets=[{"name": "P", "count": count, "load": load, "unload": unload}])
 
 
+def open_end(key, **keys):
+    """One device and a buffer with arrivals or demand."""
+    side = "downstream" if key == "arrivals" else "upstream"
+    buffers = [{"name": "S", "capacity": 2, side: ["A"], key: keys}]
+    return fr.parse({"devices": [{"name": "A", "rate": 1.2, **STOPS}], "buffers": buffers})
+
+
+def scheduled(**keys):
+    return line(
+        schedules=[{"name": "H"} | ({} if "hours" in keys else {"period": 50, "off": [[0, 10]]}) | keys], time_unit="h"
+    )
+
+
+def reworked(share=0.3, to="A"):
+    return BASE.replace(
+        devices=[BASE.devices[0].replace(rate=0.8), BASE.devices[1].replace(rework={"share": share, "to": to})]
+    )
+
+
+def controlled(**keys):
+    return device(controls=[{"buffer": "S", "at": 3, "until": 1, "speed": 0.5} | keys], **STOPS)
+
+
+def three(**keys):
+    """A control needs two buffers to choose from."""
+    more = {"name": "T", "capacity": 4, "upstream": ["B"], "downstream": ["C"]}
+    first = controlled(speed=0).devices[0]
+    devices = [first.replace(controls=[first.controls[0].replace(**keys)]), BASE.devices[1], {"name": "C", "rate": 2}]
+    return BASE.replace(devices=devices, buffers=[*BASE.buffers, more])
+
+
 def stop_pairs(build):
     """For each key of a way to fail, two lines that differ in it alone."""
     values = {
@@ -78,6 +110,7 @@ PAIRS = {
         "material": [line(JITTERY, {"capacity": 0}, material=material) for material in ("flow", "parts")],
         "crews": (BASE, crew()),
         "pallets": (BASE, pallets()),
+        "schedules": (BASE, scheduled()),
     },
     "Device": stop_pairs(lambda keys: device(**keys))
     | {
@@ -89,6 +122,8 @@ PAIRS = {
         "failure_modes": (BASE, device(failure_modes=[{"name": name, **STOPS} for name in "ab"])),
         "states": (chain(), chain(speed=0.6)),
         "transitions": (chain(), chain(rate=0.3)),
+        "rework": (reworked(0.1), reworked()),
+        "controls": (BASE, controlled(speed=0)),
     },
     "FailureMode": stop_pairs(lambda keys: device(failure_modes=[{"name": "jam", **keys}])),
     "Transition": {
@@ -108,6 +143,32 @@ PAIRS = {
         "downstream": (BASE, TURNED),
         "ratios": (BASE, line(buffer={"ratios": {"B": 2}})),
         "failure_rate_per_capacity": [line(buffer={"failure_rate_per_capacity": x, "mttr": 6}) for x in (0.001, 0.02)],
+        "travel_time": (BASE, line(buffer={"travel_time": 6})),
+        **{key: [open_end(key, rate=rate) for rate in (0.5, 1)] for key in ("arrivals", "demand")},
+    },
+    **{
+        key.title(): {
+            "rate": [open_end(key, rate=rate) for rate in (0.5, 1)],
+            "interval": [open_end(key, interval=interval) for interval in (1, 2)],
+            other: [open_end(key, **pace, **{other: value}) for value in values],
+        }
+        for key, other, values, pace in (
+            ("arrivals", "batch", (1, 3), {"interval": fr.Exponential(mean=4)}),
+            ("demand", "backlog", (False, True), {"rate": 0.8}),
+        )
+    },
+    "Schedule": {
+        "devices": (scheduled(off=[[0, 4]]), scheduled(off=[[0, 4]], devices=["A"])),
+        "period": (scheduled(), scheduled(period=20)),
+        "off": (scheduled(), scheduled(off=[[0, 30]])),
+        "hours": [scheduled(hours=[hours]) for hours in ("Mon-Fri 6-22", "6-22")],
+    },
+    "Rework": {"share": (reworked(0.1), reworked()), "to": (reworked(), reworked(to="B"))},
+    "Control": {
+        "buffer": (three(), three(buffer="T")),
+        "at": (controlled(), controlled(at=1.2)),
+        "until": (controlled(until=0), controlled(until=2.9)),
+        "speed": (controlled(speed=0), controlled(speed=0.9)),
     },
     "Crew": {"size": (crew(), crew(2)), "devices": (crew(), crew(1, "A"))},
     "Pallets": {
@@ -122,6 +183,8 @@ PAIRS = {
         name: distribution_pairs(name.lower(), mean=(4, 9), cv=(1.5, 0.5)) for name in ("Gamma", "Weibull", "Lognormal")
     },
     "Uniform": distribution_pairs("uniform", low=(0, 6), high=(8, 16)),
+    "Triangular": distribution_pairs("triangular", low=(0, 4), mode=(4, 12), high=(12, 24)),
+    "Normal": distribution_pairs("normal", mean=(4, 9), sd=(1, 6)),
     "Hyperexponential": distribution_pairs(
         "hyperexponential", means=([1, 9], [1, 3]), weights=([0.5, 0.5], [0.9, 0.1])
     ),
@@ -135,8 +198,8 @@ KEYS = [(kind.__name__, key) for kind in CLASSES for key in kind.model_fields if
 
 def test_the_lists_of_keys_name_real_ones():
     real = {f"{kind.__name__}.{key}" for kind in CLASSES for key in kind.model_fields}
-    assert all(method.keys <= real for method in CATALOGUE.values())
-    assert real == SIMULATED >= ANALYTIC
+    assert all(method.keys <= SIMULATED for method in CATALOGUE.values())
+    assert real == SIMULATED - {"Buffer.unbounded"} >= ANALYTIC
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
@@ -144,11 +207,13 @@ def test_the_lists_of_keys_name_real_ones():
 def test_every_key_changes_the_answer_or_is_refused_by_name(owner, key, name):
     """A new key needs a pair of lines here. The change must be about what the first method that serves it finds."""
     pair = PAIRS[owner][key]
-    serving = [each for each in ("exact", "decomposition", "simulation") if f"{owner}.{key}" in CATALOGUE[each].keys]
+    serving = [each for each in ("exact", "decomposition", "simulation") if all(map(CATALOGUE[each].takes, pair))]
+    serving = serving[len(pair[0].buffers) > 1 and "exact" in serving :]
     try:
-        results = [CATALOGUE[name].solve(each, Effort(0.001, seed=1)) for each in pair if fr.solve(each, name)]
+        results = [CATALOGUE[name].result(each, Effort(0.001, seed=1)) for each in pair]
     except fr.ModelError as error:
-        lists = {"Crew": "crews", "Pallets": "pallets", "Transition": "states"}
+        lists = {"Crew": "crews", "Pallets": "pallets", "Transition": "states", "Schedule": "schedules"}
+        lists |= {kind: kind.lower() for kind in ("Arrivals", "Demand", "Rework", "Control")}
         words = {
             key,
             lists.get(owner, "downtime"),
@@ -156,6 +221,7 @@ def test_every_key_changes_the_answer_or_is_refused_by_name(owner, key, name):
             *["failure_modes"] * (owner == "FailureMode"),
         }
         words |= {"can fail"} if owner == "Buffer" else set()
+        words |= {"at most one buffer"} if len(pair[0].buffers) > 1 else set()
         assert name not in serving
         assert error.code == "unsupported" and any(word in str(error) for word in words)
         return
@@ -165,14 +231,16 @@ def test_every_key_changes_the_answer_or_is_refused_by_name(owner, key, name):
     assert 0.2 < (second - first) / (other - one) < 5
 
 
-@pytest.mark.parametrize(("owner", "key"), [pair for pair in KEYS if pair[0] in ("Device", "Buffer")])
+@pytest.mark.parametrize(
+    ("owner", "key"), [pair for pair in KEYS if pair[0] in ("Device", "Buffer") and pair[1] != "controls"]
+)
 def test_a_key_of_a_device_or_buffer_counts_for_parts_too(owner, key):
     """Each method reads parts by other code than flows."""
     figure = "availability" if key in ("upstream", "downstream") else "capability"
     pair, changes = [each.replace(material="parts") for each in PAIRS[owner][key]], []
     for name in ("exact", "decomposition", "simulation"):
-        if f"{owner}.{key}" in CATALOGUE[name].keys:
-            first, second = (getattr(CATALOGUE[name].solve(each, Effort(0.002, seed=1)), figure) for each in pair)
+        if all(map(CATALOGUE[name].takes, pair)):
+            first, second = (getattr(CATALOGUE[name].result(each, Effort(0.002, seed=1)), figure) for each in pair)
             changes.append(second - first)
     assert all(0.2 < change / changes[-1] < 5 for change in changes)
 

@@ -19,6 +19,7 @@ from fluidrel.model.keys import PLAIN_FLOW, refuse_keys
 from fluidrel.model.start import read_start, read_times
 from fluidrel.support.limits import MAX_DEVICES, MAX_MODES, MAX_REGIMES
 from tests.cases import MODELS
+from tests.model.works import BAD_WORKS
 
 A = ("devices", 0)
 DOWNTIME = (*A, "downtime")
@@ -298,7 +299,7 @@ BAD_CALLS = [
     (lambda: start(fr.parse(fluid()), state="x"), ("start", "state"), "unknown_name"),
     (lambda: start(fr.example("standby"), down=["device"], state="both_good"), ("start", "down"), "conflict"),
 ]
-REFUSALS = [(lambda data=data: fr.parse(data), path, code) for data, path, code in BAD_MODELS] + BAD_CALLS
+REFUSALS = [(lambda data=data: fr.parse(data), path, code) for data, path, code in BAD_MODELS + BAD_WORKS] + BAD_CALLS
 
 
 def refusal(function, *given, **keys):

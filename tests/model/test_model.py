@@ -34,7 +34,7 @@ BAD = [
     (("devices", 0, "downtime"), {"dist": "weibul"}, "did you mean 'weibull'?"),
     (("devices", 1, "name"), "filler", "duplicate name 'filler'"),
     (("buffers", 0, "upstream"), ["filer"], "unknown device 'filer'; did you mean 'filler'?"),
-    (("buffers", 0, "capacity"), float("inf"), "buffers['table'].capacity: inf is infinite"),
+    (("devices", 0, "rate"), float("inf"), "devices['filler'].rate: inf is infinite"),
     (("buffers", 0, "ratios"), {"capper": 2}, "'capper', which is not attached"),
     (("buffers",), [*GOOD["buffers"], LOOP], "a loop runs through 'filler'"),
     (("devices",), [*GOOD["devices"], {"name": "spare", "rate": 1}], "not connected"),

@@ -35,13 +35,15 @@ def jackknife(figures: Floats) -> tuple[Any, Any]:
     return figures[0], (REPLICATIONS - 1) * estimate(figures[1:])[1]
 
 
-def warm_up_batches(touched: np.ndarray) -> np.ndarray:
+def warm_up_batches(touched: np.ndarray, is_open: bool) -> np.ndarray:
     """For each buffer, the batches until it had run empty or full in most replications.
 
     From then on its starting level has no effect. `touched` says for (replications, batches, buffers) whether it was
-    empty or full. If most never were, the answer is one more than there are batches.
+    empty or full. If most never were, the answer is one more than there are batches. In a line that `is_open` to
+    arrivals or demand, levels mostly drift one way, so that late replications all err alike. Then only one may be late.
     """
-    return 1 + (np.logical_or.accumulate(touched, axis=1).sum(axis=0) < _MOSTLY * REPLICATIONS).sum(axis=0)
+    enough = REPLICATIONS - 1 if is_open else _MOSTLY * REPLICATIONS
+    return 1 + (np.logical_or.accumulate(touched, axis=1).sum(axis=0) < enough).sum(axis=0)
 
 
 def keeps_returning(returns: np.ndarray) -> bool:
