@@ -13,10 +13,10 @@ from fluidrel.model.queues import OpenQueue, endless_growth, open_queues
 from fluidrel.simulation.analysis.estimates import jackknife, keeps_returning, leave_one_out
 from fluidrel.simulation.analysis.run_length import time_allowance
 from fluidrel.simulation.stopping import Run
-from fluidrel.simulation.tallies import ASKED, DOWN, DURATION, FLOW, MISSED, OFF
+from fluidrel.simulation.tallies import AREA, ASKED, DOWN, DURATION, FLOW, MISSED, OFF
 from fluidrel.support.arrays import Floats
 
-_VAST = {"parts": 1e15, "flow": 1e100}  # Parts must still count one by one.
+_VAST = {"parts": 1e15, "flow": 1e60}  # Parts must still count one by one.
 _ROUGH, _STATED, _FINEST = 0.02, 0.005, 0.002
 """The precision for which a test is sized at first; that of the rates in an error; and the closest that it looks."""
 
@@ -29,6 +29,7 @@ class _Saturated(Run):
         super().__init__(
             run.line, _ROUGH, run.replications.seed, run.workers, seconds, lambda done: None, by_events=True
         )
+        self._to_totals[self.columns.buffer(queue.buffer) + AREA] = 0.0
         self._queue, self._is_bounded = queue, np.ones(len(run.line.buffers), bool)
         self._is_bounded[[each.buffer for each in open_queues(run.line)]] = False
 
@@ -62,6 +63,8 @@ class _Saturated(Run):
         self.rates, self.duration = (float(coming[0]), float(carried[0])), float(self.kept[0, :, DURATION].sum())
         load, error = map(float, jackknife(coming / np.maximum(carried, 1e-100 * coming + 1e-300)))
         unseen = time_allowance(self.line, self.kinds, self.duration) * load
+        if not self._is_random:  # Nothing averages out that all replications end at the same point of a cycle.
+            unseen += self._cycle_allowance()
         self.load, self.doubt = load, math.hypot(error, unseen) / max(load, 1.0)
         wanted = max((1 - load) / 2 if load < 1 else min((load - 1) / 2, _STATED), _FINEST)
         return self.precision * self.doubt / wanted, 0.0

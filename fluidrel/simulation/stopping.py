@@ -188,20 +188,27 @@ class Run:
         output, wip = np.hypot(estimate(shares[:, 1:] - shares[:, :1])[1], allowance).tolist()
         return output if means[1] > 0 else math.inf, wip if means[2] > 0 else 0.0
 
+    def _cycle_allowance(self) -> float:
+        """The `Allowance` of a line in which nothing varies: for the part or the cycle within which its run ends."""
+        (durations, output, wip), found = (self.kept[..., : self.columns.crews] @ self._to_totals).sum(axis=0).T, [0.0]
+        if self.line.material == "parts":
+            exits = sum(self.line.devices[d].count for d in self.line.layout.final_devices) + len(
+                self.line.layout.stores
+            )
+            found.append(min(exits / max(float(output.sum()) / REPLICATIONS, 1.0), 1.0))
+        if self.columns.is_wide:
+            flows = self.kept[..., self.columns.of_devices(FLOW)].sum(axis=0).T
+            found += [cycle_allowance(sums, durations) for sums in (*flows, output)]
+            found.append(cycle_allowance(wip, durations) / WIP_FACTOR)
+        return max(found)
+
     def _look_at_precision(self) -> tuple[float, float]:
         """Fit the control variates, and return the `_errors` that they leave."""
         totals = self.kept[..., : self.columns.crews] @ self._to_totals
         plain = corrected(totals, None)
-        self.duration, output, wip = (plain.sum(axis=0) / REPLICATIONS).tolist()
+        self.duration, _, wip = (plain.sum(axis=0) / REPLICATIONS).tolist()
         self.warm_up, self._wip = float(self.batches[:, : self._dropped, DURATION].sum()) / REPLICATIONS, wip
-        time = time_allowance(self.line, self.kinds, self.duration) if self._is_random else 0.0
-        if self.line.material == "parts" and not self._is_random:  # Nothing averages out that parts are counted whole.
-            machines = sum(self.line.devices[d].count for d in self.line.layout.final_devices)
-            time = min((machines + len(self.line.layout.stores)) / max(output, 1.0), 1.0)
-        if self.columns.is_wide and not self._is_random:
-            (durations, *figures), flows = totals.sum(axis=0).T, self.kept[..., self.columns.of_devices(FLOW)]
-            figures = [cycle_allowance(sums, durations) for sums in (*flows.sum(axis=0).T, *figures)]
-            time = max(time, *figures[:-1], figures[-1] / WIP_FACTOR)
+        time = time_allowance(self.line, self.kinds, self.duration) if self._is_random else self._cycle_allowance()
         before = self._errors(plain, (time, time))
         self.allowance = Allowance(time, max(time, wip_allowance(before[1]) * self._is_random))
         self._correction = self._controls.fit(self.kept)

@@ -321,6 +321,13 @@ def test_a_queue_that_would_grow_for_ever_is_refused_with_the_rate_that_the_line
     assert (caught.value.code, caught.value.path) == ("no_steady_state", path)
 
 
+def test_without_any_variation_a_queue_is_steady_up_to_its_limit_and_no_further():
+    at, past = (fr.Line.series(inlet(interval), desk(cycle_time=1), material="parts") for interval in (1, 0.9999))
+    assert fr.solve(at).work_in_process == approx(1, rel=0.005)
+    with pytest.raises(fr.ModelError, match="grow for ever"):
+        fr.solve(past)
+
+
 def test_a_queue_grows_for_ever_even_if_each_machine_alone_could_carry_it():
     rigid = [desk(), fr.Buffer(capacity=0), desk("b")]  # Together they make 2/3.
     assert fr.solve(fr.Line.series(inlet(exponential(1 / 0.6)), *rigid)).capability == approx(0.6, rel=0.005)

@@ -9,6 +9,7 @@ import numpy as np
 from fluidrel.errors import ModelError
 from fluidrel.model.buffer import Buffer
 from fluidrel.model.line import Line
+from fluidrel.model.messages import place_of
 from fluidrel.simulation.analysis.stops import loads_on_conveyors
 from fluidrel.simulation.calendar import follow, grace, head_start
 from fluidrel.simulation.events.state import (
@@ -107,8 +108,9 @@ def _conveyors(line: Line, buffers: list[dict[str, Any]]) -> int:
     if sum(expected.values()) > _MOST_LOADS:
         b = max(expected, key=expected.__getitem__)
         cause = f"about {expected[b]:,.0f} parts or changes of flow would travel at once, which is too many to simulate"
-        remedy = "shorten it, count parts by the pack, or make the line a flow"
-        raise ModelError(cause, remedy, code="too_large", path=("buffers", b, "travel_time"))
+        remedy = "shorten it" + ", count parts by the pack, or make the line a flow" * (line.material == "parts")
+        path = ("buffers", b, "travel_time")
+        raise ModelError(cause, remedy, code="too_large", path=path, place=place_of(path, line))
     for b, loads in expected.items():
         buffer = line.buffers[b]
         length = int(min(4 * loads + 1024, buffer.capacity if line.material == "parts" else math.inf))
