@@ -12,7 +12,7 @@ import time
 
 from scipy import stats
 
-BATCH, LEAST_BATCHES = 2400.0, 20  # One more batch is the warm-up.
+BATCH = 2400.0  # The first is the warm-up.
 
 
 def _sampler(rng, given):
@@ -180,12 +180,17 @@ def summary(batches):
     return {key: (statistics.fmean(x), student * statistics.stdev(x) / len(x) ** 0.5) for key, x in columns.items()}
 
 
-def to_default_precision(line, seed):
-    """Run to fluidrel's default precision: ±0.5% in throughput and ±3% in work in process. Returns the seconds."""
-    started, batches = time.process_time(), []
-    for batch in Model(line, seed).batches():
-        batches.append(batch)
-        if len(batches) >= LEAST_BATCHES and not len(batches) % 5:
-            (output, error), (stock, stock_error), *_ = summary(batches).values()
-            if error <= 0.005 * output and stock_error <= 0.03 * stock:
-                return time.process_time() - started
+def pace(line, seed, count=12):
+    """The seconds for a unit of simulated time, and those needed for ±0.5% in throughput and ±3% in work in process.
+
+    The second follows from `count` batches, since a half-width shrinks with the root of a run's length.
+    """
+    started = time.process_time()
+    batches = list(itertools.islice(Model(line, seed).batches(), count))
+    each = (time.process_time() - started) / (count + 1)
+    needed = (
+        (1.96 * statistics.stdev(values) / (precision * statistics.fmean(values))) ** 2
+        for key, precision in (("capability", 0.005), ("work_in_process", 0.03))
+        for values in [[batch[key] for batch in batches]]
+    )
+    return each / BATCH, each * (1 + max(*needed, 1))

@@ -1,4 +1,4 @@
-"""The simulator on lines as they run, beside a plain SimPy model, on one core and to the same precision.
+"""The simulator on lines as they run, beside a plain SimPy model, on one core: mean (and least) ratios.
 
     python -m benchmarks.works_speed
 
@@ -10,7 +10,7 @@ import statistics
 from collections import defaultdict
 
 import fluidrel as fr
-from benchmarks.simpy_works import to_default_precision
+from benchmarks.simpy_works import pace
 from benchmarks.timing import best_time, peak_megabytes
 from tests.cases import cases
 
@@ -26,21 +26,27 @@ def for_simpy(line):
     return line.replace(devices=devices, buffers=buffers, material="parts")
 
 
+def ratios(line):
+    """Our seconds at the default precision; and how many times as fast as SimPy that is, and a unit of time is."""
+    (per_time, whole), results = pace(for_simpy(line), 0), {}
+    ours = [
+        best_time(lambda _, s=seed: results.update({s: fr.simulate(line, seed=s, jobs=1)}), 2, 1) for seed in range(3)
+    ]
+    simulated = sum(
+        r.diagnostics["replications"] * (r.diagnostics["warm_up"] + r.diagnostics["duration"]) for r in results.values()
+    )
+    return statistics.fmean(ours), whole / statistics.fmean(ours), per_time * simulated / sum(ours)
+
+
 def main():
-    rows = defaultdict(list)
+    rows, mean = defaultdict(list), statistics.geometric_mean
     for case in cases("works"):
-        line = fr.parse(case["model"])
-        ours = statistics.fmean(
-            best_time(lambda _, m=line, s=seed: fr.simulate(m, seed=s, jobs=1), 2, 1) for seed in range(3)
-        )
-        rows[case["family"]].append((ours, to_default_precision(for_simpy(line), 0) / ours))
+        rows[case["family"]].append(ratios(fr.parse(case["model"])))
     rows["all"] = [row for found in rows.values() for row in found]
-    print("| Lines | Time | Times as fast as SimPy |\n|---|---|---|")
+    print("| Lines | Time | Times as fast to that precision | For the same simulated time |\n|---|---|---|---|")
     for family, found in rows.items():
-        (times, ratios), mean = zip(*found, strict=True), statistics.geometric_mean
-        print(
-            f"| {family} | {1e3 * mean(times):.0f} ms | {mean(ratios):.0f} ({min(ratios):.0f} to {max(ratios):.0f}) |"
-        )
+        times, *both = zip(*found, strict=True)
+        print(f"| {family} | {1e3 * mean(times):.0f} ms |", *(f"{mean(x):,.0f} ({min(x):,.0f}) |" for x in both))
     for name in ("bottling_line", "board_line", "make_to_stock"):
         code = "import fluidrel as fr; [fr.simulate(fr.example({!r}), p, 1) for p in (0.1, 0.1, 0.1, {})]"
         peaks = [f"{peak_megabytes(code.format(name, p)):.0f} MB to ±{p:.2%}" for p in (0.005, 0.0005)]

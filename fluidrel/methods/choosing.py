@@ -13,6 +13,7 @@ from fluidrel.markov.phases import own_phase_count
 from fluidrel.markov.system import TooManyStates
 from fluidrel.methods.catalogue import CATALOGUE, DECOMPOSITION, EXACT, SIMULATION
 from fluidrel.methods.contract import Effort, Method
+from fluidrel.methods.reducing import Reduction
 from fluidrel.model.cautions import with_model_warnings
 from fluidrel.model.keys import refuse_keys, serves
 from fluidrel.model.line import Line
@@ -37,12 +38,12 @@ def _solved(method: Method, line: Line, effort: Effort) -> Answer:
     return Answer(method, with_model_warnings(line, method.result(line, effort)))
 
 
-def _trusted(line: Line) -> Iterator[tuple[Method, float]]:
-    """Each analytic method that "auto" trusts with a line, and the most uncertainty that it accepts from it."""
+def _trusted(line: Line) -> Iterator[tuple[Method, Reduction, float]]:
+    """Each analytic method that "auto" trusts with a line, its reduction, and the most uncertainty that is accepted."""
     for method in CATALOGUE.values():
-        simpler = method.reduce(line).line
-        if serves(method.keys, simpler) and (trust := method.trust(simpler)) is not None:
-            yield method, trust
+        reduction = method.reduce(line)
+        if serves(method.keys, reduction.line) and (trust := method.trust(reduction.line)) is not None:
+            yield method, reduction, trust
 
 
 def _as_fallback(answer: Answer, error: FluidrelError | None) -> Answer:
@@ -57,15 +58,15 @@ def _as_fallback(answer: Answer, error: FluidrelError | None) -> Answer:
 def _auto_analytic(line: Line, effort: Effort) -> Answer | None:
     """The answer of the first analytic method that is trusted with this line; None if none is, or it is too unsure."""
     too_large = None
-    for method, trust in _trusted(line):
+    for method, reduction, trust in _trusted(line):
         try:
-            found = _solved(method, line, effort._replace(quick=True))
+            found = Answer(method, with_model_warnings(line, method.restored(reduction, effort._replace(quick=True))))
         except (TooManyStates, SolverError) as error:
             too_large = error
             continue
         is_sure = found.result.uncertainty <= (effort.precision or trust)
-        if any(buffer.arrivals for buffer in line.buffers) and (effort.precision or 0.0) < _STOCK_TRUSTED:
-            is_sure &= (found.result.work_in_process_uncertainty or 0.0) <= _STOCK_TRUSTED
+        if (found.result.work_in_process_uncertainty or 0.0) > _STOCK_TRUSTED > (effort.precision or 0.0):
+            is_sure &= not any(buffer.arrivals for buffer in line.buffers)
         return _as_fallback(found, too_large) if is_sure else None  # No later analytic method is any surer.
     return None
 

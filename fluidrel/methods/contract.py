@@ -143,5 +143,9 @@ class Method:
         """Solve a user's line, or refuse by name the keys that it does not serve."""
         reduction = self.reduce(line)
         refuse_keys(reduction.line, self.name, self.keys)
+        return self.restored(reduction, effort)
+
+    def restored(self, reduction: Reduction, effort: Effort) -> LineResult:
+        """The result of a user's line, from its reduction, whose keys are known to be served."""
         result = with_wip_uncertainty(reduction.line, self.solve(reduction.line, effort))
         return reduction.restore(reduction.with_balance_doubt(result, lambda other: self.solve(other, effort)))

@@ -28,6 +28,8 @@ def _normals(value: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Normal]]:
 
 def with_model_warnings(model: Model, result: R) -> R:
     """A model's result, with a warning for each normal distribution whose times have a higher mean than it declares."""
+    if model.format < 3:
+        return result
     warnings = tuple(
         WarningText(
             f"normal times that are not above 0 are drawn again, which raises the mean from {normal.mean:.4g} to "
@@ -37,7 +39,7 @@ def with_model_warnings(model: Model, result: R) -> R:
             path=path,
             place=place_of(path, model),
         )
-        for path, normal in (_normals(model, ()) if model.format > 2 else ())
+        for path, normal in _normals(model, ())
         if (mean := as_drawn(normal).mean) > (1 + _NOTICED) * normal.mean
     )
     return replace(result, warnings=(*warnings, *result.warnings)) if warnings else result  # type: ignore[type-var,attr-defined]

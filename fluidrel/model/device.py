@@ -55,8 +55,9 @@ def refuse_duplicates(what: str, names: Sequence[Any], path_of: Callable[[int], 
 
     The error's path leads to the first repetition, and all other uses of the repeated names are related.
     """
-    counts = Counter(names)
-    if twice := [name for name, count in counts.items() if count > 1]:
+    if len(set(names)) < len(names):
+        counts = Counter(names)
+        twice = [name for name, count in counts.items() if count > 1]
         again = names.index(twice[0], names.index(twice[0]) + 1)
         related = [path_of(k) for k, name in enumerate(names) if counts[name] > 1 and k != again]
         cause = f"duplicate {what} {listing(twice)}"

@@ -64,11 +64,11 @@ SIMULATED = ONE_BUFFER | _keys(
 
 
 @cache
-def _sorted_keys(kind: type[Part], served: Keys) -> tuple[list[tuple[str, Any]], list[str]]:
+def _sorted_keys(kind: type[Part], served: Keys) -> tuple[dict[str, Any], list[str]]:
     """The keys of a class that are not served, with their defaults; and those served that can hold further parts."""
     fields = kind.model_fields
-    unserved = [(key, field.default) for key, field in fields.items() if f"{kind.__name__}.{key}" not in served]
-    return unserved, [key for key, field in fields.items() if key not in dict(unserved) and _nests(field.annotation)]
+    unserved = {key: field.default for key, field in fields.items() if f"{kind.__name__}.{key}" not in served}
+    return unserved, [key for key, field in fields.items() if key not in unserved and _nests(field.annotation)]
 
 
 def _nests(annotation: Any) -> bool:
@@ -81,10 +81,12 @@ def _unserved(part: Part, served: Keys, path: KeyPath) -> Iterator[KeyPath]:
     """The path of each key that is not served and has a value other than its default."""
     unserved, nesting = _sorted_keys(type(part), served)
     values = vars(part)
-    yield from ((*path, key) for key, default in unserved if values[key] != default)
+    for key, default in unserved.items():
+        if values[key] != default:
+            yield (*path, key)
     if values.get("capacity") == math.inf and "Buffer.unbounded" not in served:
         yield (*path, "capacity")
-    for key in nesting:
+    for key in filter(values.get, nesting):
         if isinstance(value := values[key], tuple):
             for k, item in enumerate(value):
                 yield from _unserved(item, served, (*path, key, k))

@@ -74,7 +74,7 @@ def _read(value: Any, dimension: str | None) -> float:
             remedy = f"a {dimension} is written like {example!r}"
             raise FieldError(f"{value.text!r} is not a {dimension}", remedy, code="bad_unit")
         return value
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if type(value) not in (float, int) and (isinstance(value, bool) or not isinstance(value, numbers.Real)):
         raise FieldError(f"{brief(value)} is not a number", "give a number", code="not_a_number")
     try:
         return float(value)
@@ -151,11 +151,14 @@ def _share(excluded: int | None) -> tuple[Any, ...]:
     return PlainValidator(check), WithJsonSchema({"type": "number", **bounds})
 
 
+_finite_capacity = checker(None, "non-negative")
+
+
 def _capacity(value: Any) -> float:
     if isinstance(value, str | float) and value in ("unbounded", math.inf):
         return math.inf
     try:
-        return checker(None, "non-negative")(value)
+        return _finite_capacity(value)
     except FieldError as error:
         is_word = isinstance(value, str) and error.code in ("not_a_number", "not_finite")
         raise FieldError(error.cause, error.remedy + ", or 'unbounded'" * is_word, code=error.code) from None

@@ -1,12 +1,14 @@
 """Work in process, lead time and free pallets, which follow from any method's flows and levels by Little's law."""
 
 import math
+import operator
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fluidrel.model.layout import Layout
 from fluidrel.model.line import Line
 
 _TINY = 1e-300  # Added to a flow, so that what never moves takes no time.
@@ -55,6 +57,13 @@ class _Rework:
         return time / (1 - repeats)
 
 
+def _by_station(layout: Layout, values: Sequence[Any]) -> list[Any]:
+    """The sum of some figure over each station's devices; 0 if there is no such figure."""
+    if not len(values):
+        return [0.0] * len(layout.stations)
+    return [sum(map(values.__getitem__, station.devices)) for station in layout.stations]
+
+
 def wip_and_lead_time(
     line: Line,
     throughputs: Sequence[Any],
@@ -68,10 +77,7 @@ def wip_and_lead_time(
     each device, and the mean number `queued` for rework at it.
     """
     layout, latest = line.layout, max if isinstance(throughputs[0], float) else np.maximum
-    held, waiting, flows = (
-        [sum([values[d] for d in station.devices]) if len(values) else 0.0 for station in layout.stations]
-        for values in (inside, queued, throughputs)
-    )
+    held, waiting, flows = _by_station(layout, inside), _by_station(layout, queued), _by_station(layout, throughputs)
     rework = _Rework(line, throughputs, flows, waiting) if line.reworks else None
     leaves: dict[int, Any] = {}  # The mean age at which material leaves each station, by its slowest way there.
     ready: dict[int, Any] = {}  # The mean age at which it leaves each buffer.
@@ -96,7 +102,7 @@ def wip_and_lead_time(
     lead_time = 0.0
     for age in [leaves[j] for j in layout.final_stations] + [age_after(b) for b in layout.stores]:
         lead_time = latest(lead_time, age)
-    held = [own + more for own, more in zip(held, waiting, strict=True)]
+    held = list(map(operator.add, held, waiting))
     free = [
         latest(pallets.count - sum(levels[b] for b in loop.buffers) - sum(held[j] for j in loop.stations), 0.0)
         for pallets, loop in zip(line.pallets, line.loops, strict=True)
