@@ -2,8 +2,10 @@
 
     python -m benchmarks.mixed_accuracy [FIRST_SEED [LINES]]
     python -m benchmarks.mixed_accuracy --flows
+    python -m benchmarks.mixed_accuracy --works
 
-The second form judges the default on 500 mixed flows and 500 crowded ones, all with several buffers.
+The second form judges the default on 500 mixed flows and 500 crowded ones, all with several buffers. The third judges
+it on 200 mixed lines as they run, with open ends, conveyors, schedules, rework and controls.
 
 An error counts as within a bound if it is no larger than that bound and the long simulation's, added in quadrature.
 """
@@ -12,12 +14,13 @@ import itertools
 import math
 import statistics
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from contextlib import suppress
 
 import fluidrel as fr
 from benchmarks.mixed import crowded_flow, mixed_flow, mixed_line
 from benchmarks.truth import reference
+from benchmarks.works import working_line
 
 METHODS = ("auto", "exact", "decomposition", "triplet", "ddx")
 FIGURES = {"capability": "uncertainty", "work_in_process": "work_in_process_uncertainty"}
@@ -77,15 +80,34 @@ def flows(first=300_000, count=500):
         print(f"| `{kind.__name__}` |", " | ".join(row), "|", flush=True)
 
 
-def main(first=300_000, count=300):
-    print("| Method | Lines | Capability | Within its bound | Work in process | Within its bound | With a warning |")
+def works(first=300_000, count=200):
+    rows, refused = defaultdict(list), Counter()
+    for line in map(working_line, range(first, first + count)):
+        try:
+            result, truth = fr.solve(line), reference(line, 0.002, 4)
+        except fr.ModelError as error:
+            refused[error.code] += 1
+            continue
+        for title in ("all", f"by {result.method}"):
+            rows[title].append((errors(result, truth), result.warnings))
+    print_rows("Answers", rows, sorted(rows))
+    print("Refused:", dict(refused))
+
+
+def print_rows(heading, rows, titles):
+    print(f"| {heading} | Lines | Throughput | Within its bound | Work in process | Within its bound | With a warning |")
     print("|---|---|---|---|---|---|---|")
-    rows = measure(range(first, first + count))
-    for title in sorted(rows, key=lambda title: (METHODS.index(title.split("`")[1]), title)):
+    for title in titles:
         found = rows[title]
         row = [title, len(found), *(cell for figure in FIGURES for cell in cells(found, figure))]
         print("|", " | ".join(map(str, [*row, sum(bool(warnings) for _, warnings in found)])), "|")
 
 
+def main(first=300_000, count=300):
+    rows = measure(range(first, first + count))
+    print_rows("Method", rows, sorted(rows, key=lambda title: (METHODS.index(title.split("`")[1]), title)))
+
+
 if __name__ == "__main__":
-    flows() if sys.argv[1:] == ["--flows"] else main(*map(int, sys.argv[1:]))
+    forms = {"--flows": flows, "--works": works}
+    forms[sys.argv[1]]() if sys.argv[1:] and sys.argv[1] in forms else main(*map(int, sys.argv[1:]))
