@@ -1,38 +1,45 @@
-"""`optimize`: buffer allocation, for the most throughput, the least total capacity, or the most profit."""
+"""`optimize`: buffer allocation, for the most throughput or profit, or for the least total capacity or cost."""
 
 import math
 import secrets
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from fluidrel.design.allocation_arguments import Bounds, Costs, check_costs, fill_rates, size_bounds, size_costs
 from fluidrel.design.allocation_result import Allocation, Confirmation
-from fluidrel.design.optimiser.problem import Problem
+from fluidrel.design.open_ends import end_words, pace_setter, set_throughput_warning
+from fluidrel.design.optimiser.problem import Problem, least_fill_rate
 from fluidrel.design.optimiser.search import Search
-from fluidrel.design.sizes import least_capacities, material_of_a_stop, resized, sizes_of
-from fluidrel.errors import ModelError, WarningText, about, brief, suggest, within_memory
+from fluidrel.design.sizes import material_in_transit, material_of_a_stop, sizes_of
+from fluidrel.errors import ModelError, WarningText, about, within_memory
 from fluidrel.methods.base_case import BaseCase, Gain, gain_between
 from fluidrel.methods.catalogue import SIMULATION
-from fluidrel.methods.choosing import answer
+from fluidrel.methods.choosing import Answer, answer
 from fluidrel.methods.contract import Effort, Estimate
 from fluidrel.model.arguments import duration, rate, require_line, share, texts, value, whole
 from fluidrel.model.base import Model
+from fluidrel.model.buffer import Buffer
 from fluidrel.model.distance import apart
 from fluidrel.model.line import Line
 from fluidrel.results.line import LineResult
 from fluidrel.support.arrays import Floats
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.progress import Wait
+from fluidrel.support.text import number
 from fluidrel.support.workers import Workers
 
-Bounds = tuple[float | None, float | None]
-Costs = float | Mapping[str, float]
-
 _NEARLY_ALL = 0.999  # With no target or margin, the fewest pallets are chosen that give this share of throughput.
-_TIE = 0.05  # Throughput breaks ties between designs of least capacity: all of the target is worth this many places.
+_TIE = 0.05  # Merit breaks ties between designs of least capacity or cost: all of it is worth this many places.
+_SLIVER = 1e-3  # Where sizes may be fractions, this share of a size's scale stands for one place.
+_SERVICE_GOALS = ("highest fill rate", "shortest lead time")
 _USUAL_EVALUATIONS = 10  # For the progress shown: those of an analytic search, or for each size in a simulated one.
+_BARELY_STABLE = WarningText(
+    "a design next to this one has no steady state, so a queue or a backlog may be very long",
+    "give max_lead_time or a fill_rate to keep it short",
+    code="barely_stable",
+)
 
 
 @within_memory
@@ -41,6 +48,7 @@ def optimize(
     total_capacity: float | None = None,
     *,
     target_capability: float | str | None = None,
+    fill_rate: float | None = None,
     margin: float | None = None,
     space_cost: Costs = 0.0,
     stock_cost: Costs = 0.0,
@@ -56,18 +64,24 @@ def optimize(
 ) -> Allocation:
     """Choose the buffers' capacities for the most profit, the least total capacity or the most throughput.
 
-    The goal is the first of these for which there is a `margin`, a target, or else a total or a limit. All else that is
-    given is a constraint, and the answer keeps to it by the figures that `solve` gives. With no margin, target or
-    total, `choose_pallets` changes the pallets alone.
+    The goal is set by the first of these that is given: a `margin` (the most profit), costs with a `fill_rate` (the
+    least cost), a target (the least capacity), a total (the most throughput), a `fill_rate` (the least capacity), or a
+    limit on lead time (the most throughput). All else is a constraint, and the answer keeps to it by the figures that
+    `solve` gives. With no margin, target, total or fill rate, `choose_pallets` changes the pallets alone.
+
+    Where a backlog or an unbounded queue of arrivals fixes the throughput, the highest fill rate or the shortest lead
+    time is sought in place of the most throughput.
 
     Args:
         line: A line with at least one buffer.
-        total_capacity: The most capacity in all, fixed buffers included.
+        total_capacity: The most capacity in all, fixed buffers included and unbounded ones left out.
         target_capability: The least throughput, such as 90 or "5400/h".
+        fill_rate: The least share of demand to meet at once, at every buffer with demand, such as 0.95.
         margin: Seek the most of margin × throughput − Σ space_cost × capacity − Σ stock_cost × mean level.
         space_cost, stock_cost: Per unit and unit time: one number for all buffers, or a number for each by name.
             Under the name of some pallets, `space_cost` is for each pallet and `stock_cost` for each one in use.
-        bounds: From the name of a buffer or of pallets to its (least, most), with None for no bound.
+        bounds: From the name of a buffer or of pallets to its (least, most), with None for no bound. An unbounded
+            buffer gets a capacity only if it is named here.
         fixed: The names of buffers and pallets that stay as they are.
         integer: Whether capacities must be whole numbers. For parts they always are.
         max_lead_time: A limit on the mean lead time, such as 45 or "2 h".
@@ -83,13 +97,16 @@ def optimize(
         >>> line = fr.Line.series(a, fr.Buffer(capacity=20), b)
         >>> fr.optimize(line, target_capability=0.88, integer=True).capacities
         {'B1': 62.0}
+        >>> store = fr.Buffer(name="store", capacity=20, demand=fr.Demand(rate=0.8, backlog=True))
+        >>> fr.optimize(fr.Line.series(a, store), fill_rate=0.95, integer=True).capacities
+        {'store': 31.0}
     """
     line = require_line(line, "optimize")
     if not line.buffers:
         raise ModelError("the line has no buffer to size", "add one", code="empty", path=("buffers",), place="")
-    has_goal = any(each is not None for each in (total_capacity, target_capability, margin))
+    has_goal = any(each is not None for each in (total_capacity, target_capability, fill_rate, margin))
     if not (has_goal or choose_pallets or max_lead_time is not None):
-        remedy = "give one goal: total_capacity, target_capability, or margin with space_cost or stock_cost"
+        remedy = "give one goal: total_capacity, target_capability, fill_rate, or margin with space_cost or stock_cost"
         raise ModelError("there is nothing to optimise", remedy, code="missing")
     if choose_pallets and not line.pallets:
         raise ModelError(
@@ -102,7 +119,7 @@ def optimize(
     is_whole = ~is_capacity | (integer or is_parts)
     total = math.inf if total_capacity is None else value("total_capacity", total_capacity, zero=True)
     chosen = np.where(is_capacity, has_goal or not choose_pallets, choose_pallets)
-    low, high = _size_bounds(line, bounds or {}, texts("fixed", fixed), chosen, is_whole, total)
+    low, high, unbounded = size_bounds(line, bounds or {}, texts("fixed", fixed), chosen, is_whole, total)
     stops = np.minimum(material_of_a_stop(line), np.maximum(high - low, 1e-100)[:count]) / 2
     problem = Problem(
         buffers=count,
@@ -111,66 +128,139 @@ def optimize(
         whole=is_whole & (high > low),
         offsets=np.append(np.maximum(stops, 0.7 * is_parts), np.ones(len(line.pallets))),
         margin=1.0 if margin is None else value("margin", margin),
-        space_costs=_costs(line, "space_cost", space_cost),
-        stock_costs=_costs(line, "stock_cost", stock_cost),
+        space_costs=size_costs(line, "space_cost", space_cost),
+        stock_costs=size_costs(line, "stock_cost", stock_cost),
         total=total,
         target=0.0 if target_capability is None else rate("target_capability", target_capability, line),
         limit=math.inf if max_lead_time is None else duration("max_lead_time", max_lead_time, line),
+        fill_rates=fill_rates(line, fill_rate),
+        unbounded=unbounded,
+        usual_merit=min(device.count * device.top_rate for device in line.devices),
     )
-    _check_costs(line, problem, margin is not None)
-    goal = "most profit" if margin is not None else "least capacity" if problem.target else "most capability"
+    check_costs(line, problem, margin is not None)
+    present, roomy = problem.sizes(line), np.append(material_in_transit(line) + 4 * stops, low[count:])
+    start = problem.line(line, np.where(np.isinf(present), np.clip(np.ceil(roomy), low, high), present))
+    setter = pace_setter(start)
+    goal = _goal(problem, margin is not None, setter, has_goal or not choose_pallets)
     with Wait("optimising", progress) as wait, Workers() as workers:
-        before = answer(line, "auto", Effort())
-        usual = _USUAL_EVALUATIONS * (len(present) if before.method.pairing else 1)
-        search = Search(line, before, workers, lambda count: wait.tell(1 - math.exp(-count / usual)))
-        sizes, result = search.best(_least_size_problem(problem, is_capacity) if goal == "least capacity" else problem)
-        if margin is None and (problem.free >= count).any():
-            low, high = np.where(is_capacity, sizes, [low, high])
-            fewest = replace(problem, low=low, high=high, target=problem.target or _NEARLY_ALL * result.capability)
-            sizes, result = search.best(_least_size_problem(fewest, ~is_capacity), sizes)
-        model, warnings = resized(line, sizes), [*result.warnings, *search.warnings]
-        gain = _gain(line, before.result, model, result)
-        confirmation = _confirm(line, model, precision, seed, warnings) if confirm else None
+        before, warnings = _as_it_is(line)
+        usual = _USUAL_EVALUATIONS * (len(present) if not before or before.method.pairing else 1)
+        search = Search(start, present, before, workers, lambda count: wait.tell(1 - math.exp(-count / usual)))
+        sizes, result = _searched(search, _judged_by(problem, goal, setter, before), goal)
+        model = problem.line(line, sizes)
+        if setter and result.capability < problem.target:
+            raise _set_throughput_error(problem.target, setter, result)
+        warnings += [*result.warnings, *search.warnings]
+        if goal not in _SERVICE_GOALS and problem.limit == math.inf and fill_rate is None:
+            remedy = "give max_lead_time or a fill_rate, since nothing else keeps the wait short"
+            warnings += [set_throughput_warning(start, setter, remedy)] if setter else []
+            warnings += [_BARELY_STABLE] * search.is_barely_stable(sizes)
+        gain = _gain(line, before.result, model, result) if before else Gain(math.nan, math.nan)
+        confirmation = _confirm(line, model, precision, seed, warnings) if confirm and before else None
         wait.tell(1.0)
-    names, spare = line.layout.buffer_names, total - sizes[:count].sum()
+    names, spare, was = line.layout.buffer_names, total - sizes[:count].sum(), before and before.result
+    cost, old_cost = _cost(problem, model, result), was and _cost(problem, line, was)
     return Allocation(
         goal=goal,
         model=model,
         result=result,
-        capacities=FrozenDict(zip(names, sizes.tolist(), strict=False)),
+        capacities=FrozenDict(zip(names, sizes_of(model).tolist(), strict=False)),
         total_capacity=float(sizes[:count].sum()),
         capability=result.capability,
         uncertainty=result.uncertainty,
         gain=gain.value,
         gain_uncertainty=gain.uncertainty,
-        previous_capacities=FrozenDict(zip(names, present.tolist(), strict=False)),
-        previous_capability=before.result.capability,
+        previous_capacities=FrozenDict(zip(names, sizes_of(line).tolist(), strict=False)),
+        previous_capability=was.capability if was else math.nan,
         unspent=None if total == math.inf else float(spare) if spare > 1e-9 * total else 0.0,
-        profit_rate=None if margin is None else _profit(problem, model, result),
-        previous_profit_rate=None if margin is None else _profit(problem, line, before.result),
+        profit_rate=None if margin is None else problem.margin * result.capability - cost,
+        previous_profit_rate=None if margin is None or not was else problem.margin * was.capability - (old_cost or 0),
+        cost_rate=cost if goal == "least cost" else None,
+        previous_cost_rate=old_cost if goal == "least cost" else None,
         pallets=FrozenDict({each.name: each.count for each in model.pallets}),
         previous_pallets=FrozenDict({each.name: each.count for each in line.pallets}),
-        previous_lead_time=before.result.lead_time,
+        previous_lead_time=was and was.lead_time,
         lead_time=result.lead_time,
+        previous_fill_rate=was and least_fill_rate(was),
+        fill_rate=least_fill_rate(result),
         confirmation=confirmation,
         evaluations=search.evaluations,
         warnings=tuple(warnings),
     )
 
 
+def _as_it_is(line: Line) -> tuple[Answer | None, list[WarningText]]:
+    """The line's answer by method "auto"; or None and a warning, if it has no steady state until it is resized."""
+    try:
+        return answer(line, "auto", Effort()), []
+    except ModelError as error:
+        if error.code != "no_steady_state":
+            raise
+        cause = f"the line as it is has no figures to compare with, since {error.cause}"
+        return None, [WarningText(cause, code="no_base_case", path=error.path, place=error.place)]
+
+
+def _goal(problem: Problem, has_margin: bool, setter: Buffer | None, sizes_buffers: bool) -> str:
+    """The name of what is sought. `setter` is the line's `pace_setter`."""
+    if has_margin:
+        return "most profit"
+    if problem.space_costs.any() or problem.stock_costs.any():
+        return "least cost"
+    if problem.target or (len(problem.fill_rates) and problem.total == math.inf):
+        return "least capacity"
+    if not setter or setter.has_backlog:
+        return "highest fill rate" if setter else "most capability"
+    return "least capacity" if sizes_buffers and problem.total == math.inf else "shortest lead time"
+
+
+def _judged_by(problem: Problem, goal: str, setter: Buffer | None, before: Answer | None) -> Problem:
+    """The problem with the merit that suits its goal. Where `setter` fixes the throughput, no design aims at a target."""
+    problem = replace(problem, target=0.0) if setter else problem
+    if setter and setter.has_backlog and goal != "most profit":
+        return replace(problem, merit="fill rate", usual_merit=1.0)
+    if goal == "shortest lead time":
+        problem = replace(problem, merit="lead time", usual_merit=problem.usual_merit / problem.offsets.sum())
+    return replace(problem, usual_merit=problem.merit_of(before.result) or problem.usual_merit) if before else problem
+
+
+def _searched(search: Search, problem: Problem, goal: str) -> tuple[Floats, LineResult]:
+    """The best design for a goal. Unless they have a price, its pallets are then the fewest that will do."""
+    is_capacity = np.arange(len(problem.low)) < problem.buffers
+    if goal == "least cost":
+        costs = problem.space_costs + problem.stock_costs
+        worth = _TIE * _SLIVER * (costs * problem.offsets)[costs > 0].min()
+        return search.best(replace(problem, margin=worth / (problem.target or problem.usual_merit)))
+    sizes, result = search.best(_least_size_problem(problem, is_capacity) if goal == "least capacity" else problem)
+    if goal == "most profit" or is_capacity[problem.free].all():
+        return sizes, result
+    low, high = np.where(is_capacity, sizes, [problem.low, problem.high])
+    target = problem.target if goal == "least capacity" else _NEARLY_ALL * problem.merit_of(result)
+    return search.best(_least_size_problem(replace(problem, low=low, high=high, target=target), ~is_capacity), sizes)
+
+
 def _least_size_problem(problem: Problem, counted: np.ndarray) -> Problem:
-    """Restate a problem as that of the least sum of the `counted` sizes that reaches its target."""
-    place = min(problem.offsets[counted].min() * 1e-3, 1.0) if not problem.whole[counted].any() else 1.0
-    return replace(problem, margin=_TIE * place / problem.target, space_costs=1.0 * counted)
+    """Restate a problem as that of the least sum of the `counted` sizes that keeps to its constraints."""
+    place = min(problem.offsets[counted & ~problem.unbounded].min(initial=math.inf) * _SLIVER, 1.0)
+    place = 1.0 if problem.whole[counted].any() else place
+    return replace(problem, margin=_TIE * place / (problem.target or problem.usual_merit), space_costs=1.0 * counted)
 
 
-def _profit(problem: Problem, line: Line, result: LineResult) -> float:
-    """The profit per unit time of a solved line. A pallet counts as stock while it is in use."""
+def _set_throughput_error(target: float, setter: Buffer, result: LineResult) -> ModelError:
+    cause = (
+        f"{number(target)} cannot be reached, since {end_words(setter)} set{'s' * bool(setter.demand)} the throughput"
+    )
+    remedy = (
+        f"it is {result.capability:.6g} whatever the buffers, so ask for a fill_rate or a max_lead_time in its place"
+    )
+    return ModelError(cause, remedy, code="infeasible", path=("target_capability",))
+
+
+def _cost(problem: Problem, line: Line, result: LineResult) -> float:
+    """The cost per unit time of a solved line's space and stock. A pallet counts as stock while it is in use."""
     stock = [each.mean_level for each in result.buffers.values()]
     stock += [pallets.count - result.pallets[pallets.name].mean_free for pallets in line.pallets]
-    return float(
-        problem.margin * result.capability - problem.space_costs @ sizes_of(line) - problem.stock_costs @ stock
-    )
+    sizes = np.where(problem.space_costs > 0, problem.sizes(line), 0.0)
+    return float(problem.space_costs @ sizes + problem.stock_costs @ stock)
 
 
 def _gain(line: Line, before: LineResult, model: Line, after: LineResult) -> Gain:
@@ -179,78 +269,6 @@ def _gain(line: Line, before: LineResult, model: Line, after: LineResult) -> Gai
     if distance and SIMULATION.name in (before.method, after.method):
         return BaseCase(line, "auto", Effort(), lambda: [model]).evaluate(model, distance).gain
     return gain_between(Estimate.of(before, base=line), Estimate.of(after), distance)
-
-
-def _index(line: Line, key: str, name: Any) -> int:
-    """The position of a named buffer or pallet loop among the line's sizes. `key` is the argument that names it."""
-    names = [*line.layout.buffer_names, *(pallets.name for pallets in line.pallets)]
-    if name not in names:
-        raise ModelError(f"unknown buffer {brief(name)}", suggest(name, names), code="unknown_name", path=(key,))
-    return names.index(name)
-
-
-def _costs(line: Line, key: str, given: Costs) -> Floats:
-    """The argument `key` as a cost for each size. A single number holds for every buffer, and not for pallets."""
-    costs = np.zeros(len(line.buffers) + len(line.pallets))
-    if not isinstance(given, Mapping):
-        costs[: len(line.buffers)] = value(key, given, zero=True)
-        return costs
-    for name, cost in given.items():
-        costs[_index(line, key, name)] = value(f"{key}[{name!r}]", cost, zero=True, path=(key, name))
-    return costs
-
-
-def _check_costs(line: Line, problem: Problem, has_margin: bool) -> None:
-    costs = problem.space_costs + problem.stock_costs
-    if costs.any() and not has_margin:
-        remedy = "give the profit on one unit of output"
-        raise ModelError("space_cost and stock_cost need a margin", remedy, code="missing", path=("margin",), place="")
-    if has_margin and not costs.any() and problem.limit == math.inf:
-        for name, buffer, most in zip(line.layout.buffer_names, line.buffers, problem.high, strict=False):
-            if most == math.inf and not buffer.failure_rate_per_capacity:
-                cause = f"space in {name!r} costs nothing, so more is always better"
-                remedy = "give space_cost, stock_cost or a bound"
-                raise ModelError(cause, remedy, code="missing", path=("space_cost",), place="")
-
-
-def _size_bounds(
-    line: Line, bounds: Mapping[str, Bounds], fixed: Iterable[str], chosen: np.ndarray, whole: np.ndarray, total: float
-) -> tuple[Floats, Floats]:
-    """The lower and upper bound of each size. Sizes that are fixed, or not `chosen`, keep their present values."""
-    count, present = len(line.buffers), sizes_of(line)
-    low, high = np.append(least_capacities(line), np.ones(len(line.pallets))), np.full(len(present), math.inf)
-    if not isinstance(bounds, Mapping):
-        remedy = "give one like {'table': (10, 50)}"
-        raise ModelError(f"{brief(bounds)} does not name buffers", remedy, code="wrong_type", path=("bounds",))
-    for name, pair in bounds.items():
-        b, key, path = _index(line, "bounds", name), f"bounds[{name!r}]", ("bounds", name)
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            remedy = "give (least, most), with None for no bound"
-            raise ModelError(f"{brief(pair)} is not a pair", remedy, code="wrong_type", path=path, place=key)
-        low[b] = max(0.0 if pair[0] is None else value(key, pair[0], zero=True, path=(*path, 0)), low[b])
-        high[b] = math.inf if pair[1] in (None, math.inf) else value(key, pair[1], zero=True, path=(*path, 1))
-        if whole[b]:
-            low[b], high[b] = np.ceil(low[b]), np.floor(high[b])
-        if low[b] > high[b]:
-            size = "count" if b >= count else "whole capacity" if whole[b] else "capacity"
-            cause = f"no {size} lies within {brief(pair)}"
-            raise ModelError(cause, "widen the bounds", code="conflict", path=path, place=key)
-        if not (chosen[b] or low[b] <= present[b] <= high[b]):
-            remedy = "add choose_pallets" if b >= count else "give a total, a target or a margin"
-            cause = f"it stays at {present[b]:g}, outside {brief(pair)}"
-            raise ModelError(cause, f"{remedy}, so that it may change", code="conflict", path=path, place=key)
-    for name in fixed:
-        if name in bounds:
-            cause = f"{name!r} is both fixed and bounded"
-            raise ModelError(cause, "keep one of the two", code="conflict", path=("bounds", name), place="")
-        chosen[_index(line, "fixed", name)] = False
-    low, high = (np.where(chosen, each, present) for each in (low, high))
-    if (needed := low[:count].sum()) > total * (1 + 1e-12):
-        cause = f"{total:g} is less than the {needed:g} that bounds and fixed buffers need"
-        raise ModelError(cause, "raise it", code="infeasible", path=("total_capacity",))
-    spare = max(total - needed, 0.0)
-    high[:count] = np.minimum(high, low + np.where(whole, np.floor(spare + 1e-9), spare))[:count]
-    return low, high
 
 
 def _confirm(line: Line, model: Line, precision: float, seed: int | None, warnings: list[WarningText]) -> Confirmation:

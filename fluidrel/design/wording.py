@@ -1,8 +1,10 @@
 """The phrases of the design tools: changes of parameters in a plant's words, gains, and failures to solve."""
 
+import math
+
 from fluidrel.errors import FluidrelError, WarningText, about
 from fluidrel.model.parameters import ParameterPath
-from fluidrel.support.text import plus_minus
+from fluidrel.support.text import number, plus_minus
 
 _WORDS = {  # For raising and for lowering a parameter.
     "mtbf": ("longer runs between failures", "shorter runs between failures"),
@@ -40,6 +42,11 @@ def describe_more(name: str, path: ParameterPath, more: int) -> str:
         return f"{name} higher by {more:,}"
     thing, word = _THINGS[path[0], path[-1]]
     return f"{amount} more {thing}{'s' * (more > 1)} {word} {owner}"
+
+
+def amount(value: float) -> str:
+    """A number as it is printed, or "unbounded" for an infinite capacity."""
+    return "unbounded" if value == math.inf else number(value)
 
 
 def as_percent(gain: float) -> str:

@@ -49,10 +49,7 @@ def locate(known: Mapping[str, Parameter], name: Any, path: KeyPath = ()) -> Par
 def _derived(part: Part) -> dict[str, float | None]:
     """A part's speed, failure and repair in every form, such as both `mtbf` and `failure_rate`, whichever was given."""
     if isinstance(part, Buffer):
-        base, repair = (
-            part.replace(capacity=0).total_failure_rate if part.mtbf else part.failure_rate,
-            part.total_repair_rate,
-        )
+        base, repair = 1 / part.mtbf if part.mtbf else part.failure_rate, part.total_repair_rate
         optional = {"failure_rate_per_capacity": part.failure_rate_per_capacity, "travel_time": part.travel_time}
         return _rates_and_means(base, repair) | optional
     if isinstance(part, End):

@@ -24,6 +24,13 @@ def command(
         str | None,
         typer.Option(help="The least throughput, as 90 or '5400/h'. Without a margin, it seeks the least capacity."),
     ] = None,
+    fill_rate: Annotated[
+        float | None,
+        typer.Option(
+            help="The least share of demand to meet at once, such as 0.95. Alone, it seeks the least capacity; with "
+            "costs, the least cost."
+        ),
+    ] = None,
     margin: Annotated[float | None, typer.Option(help="Seek the most profit, at this profit per unit made.")] = None,
     space_cost: Annotated[
         list[str] | None, typer.Option(metavar="COST", help=f"The cost of buffer capacity. {_COST}")
@@ -67,6 +74,7 @@ def command(
             line,
             total_capacity,
             target_capability=target_capability,
+            fill_rate=fill_rate,
             margin=margin,
             space_cost=_costs("space_cost", space_cost or [], names),
             stock_cost=_costs("stock_cost", stock_cost or [], names),

@@ -6,4 +6,5 @@ A design is an array of sizes: the capacities, and then the pallet counts.
 - `evaluators` finds a design's figures and their derivatives.
 - `sqp` improves a design by sequential quadratic programming, and `integer_search` then settles its whole numbers.
 - `search` runs both from several starts, and verifies the answer with method "auto".
+- `refusals` words the errors for what cannot be met.
 """

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from fluidrel.design.optimiser.evaluators import Evaluator
-from fluidrel.design.optimiser.problem import THROUGHPUT, Point, Problem
+from fluidrel.design.optimiser.problem import MERIT, Point, Problem
 from fluidrel.support.arrays import Floats, Ints
 
 _MOST_MOVES, _MOST_UNITS, _MOST_SIZES = 4000, 6, 24  # The moves predicted, the units in one, and the sizes they change.
@@ -37,8 +37,8 @@ class _Prediction:
 
     def __init__(self, problem: Problem, evaluator: Evaluator, point: Point, free: Ints) -> None:
         more, less = evaluator.unit_changes(point, free, (point.sizes > problem.low)[free])
-        rising = np.where((point.sizes < problem.high)[free], -more[THROUGHPUT], np.inf).argsort()
-        falling = np.where((point.sizes > problem.low)[free], -less[THROUGHPUT], np.inf).argsort()
+        rising = np.where((point.sizes < problem.high)[free], -more[MERIT], np.inf).argsort()
+        falling = np.where((point.sizes > problem.low)[free], -less[MERIT], np.inf).argsort()
         chosen = np.union1d(rising[: _MOST_SIZES // 2], falling[: _MOST_SIZES // 2])
         chosen = chosen if len(free) > _MOST_SIZES else np.arange(len(free))
         self._problem, self._centre, self._free = problem, point.sizes[free[chosen]], free[chosen]
@@ -54,7 +54,7 @@ class _Prediction:
             allowed &= (designs != sizes).any(axis=1)
         designs, moves, slope = designs[allowed], moves[allowed], self._slope + 2 * self._bend * at
         figures = point.figures + moves @ slope.T + moves**2 @ self._bend.T
-        upside = np.abs(moves) @ np.abs(slope).T * np.where(np.arange(len(slope)) == THROUGHPUT, 1.0, -1.0)
+        upside = np.abs(moves) @ np.abs(slope).T * np.where(np.arange(len(slope)) == MERIT, 1.0, -1.0)
         was_short, was = problem.rank(point)
         for optimism in _OPTIMISM if len(designs) else ():
             short, objective = (

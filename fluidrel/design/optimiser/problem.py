@@ -3,16 +3,32 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from fluidrel.design.sizes import resized, sizes_of
+from fluidrel.model.line import Line
+from fluidrel.results.line import LineResult
 from fluidrel.support.arrays import Floats
 
-THROUGHPUT, STOCK_COST, LEAD_TIMES = 0, 1, slice(2, None)
-"""Indices into a design's figures: its throughput, its cost of stock, and each path's lead time if that is limited."""
+MERIT, STOCK_COST, LIMITED = 0, 1, slice(2, None)
+"""Indices into a design's figures: its merit, its cost of stock, and the figures that have an upper limit.
+
+With a fill rate to keep, those begin with each store's shortage: the share of its demand that is not met at once. With
+a limit on lead time, they end with the lead time of each path.
+"""
+
+Merit = Literal["throughput", "fill rate", "lead time"]
+"""What a design is judged by. Where arrivals or demand fix the throughput, only the other two tell designs apart."""
 
 _LEAD_TIME_FIRST = 10.0  # The weight of a missed limit on lead time in `violation`, beside that of a missed target.
+_NO_TIME = 1e-9  # The material that counts as waiting where none does, so that a lead time of 0 has an inverse.
+
+
+def least_fill_rate(result: LineResult) -> float | None:
+    """The lowest fill rate among a line's buffers with demand, or None if it has none."""
+    return min((each.fill_rate for each in result.buffers.values() if each.fill_rate is not None), default=None)
 
 
 class Point(NamedTuple):
@@ -24,24 +40,55 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """Maximise margin × throughput − space_costs · sizes − the cost of stock, within the constraints.
+    """Maximise margin × merit − space_costs · sizes − the cost of stock, within the constraints.
 
     Every size also has a tiny cost, so that none grows for no gain: making it e times as large must add `resolution` to
-    the throughput.
+    the merit.
     """
 
     buffers: int  # How many of the sizes are capacities.
     low: Floats  # The lower bound of each size.
     high: Floats  # The upper bound of each size.
     whole: np.ndarray  # Which sizes are whole numbers.
-    offsets: Floats  # The scale of each size: throughput is about linear in log(size + offset).
+    offsets: Floats  # The scale of each size: merit is about linear in log(size + offset).
     margin: float
     space_costs: Floats
     stock_costs: Floats
     total: float  # The most capacity in all; or infinite.
-    target: float  # The least throughput; or 0.
+    target: float  # The least merit; or 0.
     limit: float  # The most lead time; or infinite.
-    resolution: float = 0.0  # The least change of throughput that is worth pursuing.
+    fill_rates: Floats  # The least fill rate of each buffer with demand; or empty.
+    unbounded: np.ndarray  # Which buffers stay unbounded. Their sizes are 0, so that they count in no total or cost.
+    usual_merit: float  # The merit of a usual design, which gives merit its scale.
+    merit: Merit = "throughput"
+    fineness: float = 0.0  # The least change of a fill rate, or relative change of merit, that is worth pursuing.
+
+    def line(self, line: Line, sizes: Floats, checked: bool = True) -> Line:
+        """The line with a design's sizes, as from `resized`."""
+        return resized(line, np.where(self.unbounded, math.inf, sizes), checked)
+
+    def sizes(self, line: Line) -> Floats:
+        """The design of a line. It has an infinite size where an unbounded buffer is to get a capacity."""
+        return np.where(self.unbounded, 0.0, sizes_of(line))
+
+    def merit_of(self, result: LineResult) -> float:
+        """The merit of a solved design: its throughput, its lowest fill rate, or the inverse of its lead time."""
+        if self.merit == "lead time":
+            return 1 / ((result.lead_time or 0.0) + _NO_TIME / result.capability)
+        return result.capability if self.merit == "throughput" else least_fill_rate(result) or 0.0
+
+    def shortages(self, figures: Floats) -> Floats:
+        """The shortage of each store, among these figures."""
+        return figures[..., LIMITED][..., : len(self.fill_rates)]
+
+    def lead_time(self, figures: Floats) -> Floats:
+        """The longest lead time among these figures; 0 unless it is limited."""
+        return figures[..., LIMITED][..., len(self.fill_rates) :].max(axis=-1, initial=0.0)
+
+    @property
+    def resolution(self) -> float:
+        """The least change of merit that is worth pursuing."""
+        return self.fineness * (self.usual_merit or 1.0)
 
     @cached_property
     def free(self) -> np.ndarray:
@@ -66,21 +113,25 @@ class Problem:
     def objective(self, sizes: Floats, figures: Floats) -> Floats:
         """The value to maximise. Like `slack` and `violation`, it takes one design, or a row for each of many."""
         costs = sizes @ self.space_costs + figures[..., STOCK_COST] + self.tolerance * self.logs(sizes).sum(axis=-1)
-        return self.margin * figures[..., THROUGHPUT] - costs
+        return self.margin * figures[..., MERIT] - costs
 
     def slack(self, figures: Floats) -> Floats:
-        """How far the throughput is above its target, and each lead time below the limit."""
-        return np.concatenate([figures[..., :1] - self.target, self.limit - figures[..., LEAD_TIMES]], axis=-1)
+        """How far the merit is above its target, and each shortage and lead time below its limit."""
+        limits = np.full(figures[..., LIMITED].shape[-1], self.limit)
+        limits[: len(self.fill_rates)] = 1 - self.fill_rates
+        return np.concatenate([figures[..., :1] - self.target, limits - figures[..., LIMITED]], axis=-1)
 
     def violation(self, figures: Floats) -> Floats:
-        """A weighted sum of the shares by which the target and the limit are missed. It is infinite for NaN figures."""
-        late = figures[..., LEAD_TIMES].max(axis=-1, initial=0.0) / self.limit - 1
-        short = 1 - figures[..., THROUGHPUT] / self.target if self.target else 0 * figures[..., THROUGHPUT]
-        return np.nan_to_num(np.maximum(short, 0) + _LEAD_TIME_FIRST * np.maximum(late, 0), nan=math.inf)
+        """A weighted sum of the shares by which the target and the limits are missed. It is infinite for NaN figures."""
+        late, allowed = np.maximum(self.lead_time(figures) / self.limit - 1, 0), 1 - self.fill_rates
+        short = np.maximum(1 - figures[..., MERIT] / self.target, 0) if self.target else 0 * figures[..., MERIT]
+        unmet = (np.maximum(self.shortages(figures) - allowed, 0) / allowed).sum(axis=-1)
+        return np.nan_to_num(short + unmet + _LEAD_TIME_FIRST * late, nan=math.inf)
 
     def allows(self, sizes: Floats) -> np.ndarray:
         """Whether designs keep to the bounds, to whole numbers and to the total."""
-        within = (self.low <= sizes) & (sizes <= self.high) & ((sizes % 1 == 0) | ~self.whole)
+        within = (self.low <= sizes) & (sizes <= self.high) & ((sizes == sizes.round()) | ~self.whole)
+        within &= sizes < math.inf
         return within.all(axis=-1) & (sizes[..., : self.buffers].sum(axis=-1) <= self.total * (1 + 1e-12))
 
     def rank(self, point: Point) -> tuple[float, float]:

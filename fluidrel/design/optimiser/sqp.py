@@ -17,7 +17,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from fluidrel.design.optimiser.evaluators import Evaluator
-from fluidrel.design.optimiser.problem import LEAD_TIMES, STOCK_COST, THROUGHPUT, Point, Problem
+from fluidrel.design.optimiser.problem import LIMITED, STOCK_COST, MERIT, Point, Problem
 from fluidrel.support.arrays import Floats, Ints
 
 _MOST_STEPS = 60
@@ -26,10 +26,10 @@ _CORRECTIONS = 4  # The most attempts at one step.
 _RADIUS = 0.7  # The trust region's largest radius: a step at most doubles or halves a size.
 # A buffer whose mean level moves by the share d loses 12 d² of its benefit in a diffusion, and less if it is small.
 _LEVEL_SHIFT_LOSS = 15
-_PENALTIES = (1e4, 3e2, 3e3)  # How firmly a step keeps to the total, the target and the limit, if it cannot keep all.
+_PENALTIES = (1e4, 3e2, 3e3)  # How firmly a step keeps to the total, the target and the limits, if not to all.
 _PENALTY_SLACK = 1e-3  # A step may pass a constraint by this much, merely because the penalties are finite.
 _NEAR = 0.1  # A constraint has a multiplier if a step of this size could reach it.
-_DIP = 1e-4  # A change of throughput by less than this share may come from the method's own roughness.
+_DIP = 1e-4  # A change of merit by less than this share may come from the method's own roughness.
 
 
 class _QuadraticModel(NamedTuple):
@@ -37,7 +37,7 @@ class _QuadraticModel(NamedTuple):
 
     logs: Floats  # The design.
     slope: Floats  # The gradient of the objective.
-    rows: Floats  # The gradients of the constraints: the total, the target, and the lead time of each path.
+    rows: Floats  # The gradients of the constraints: the total, the target, and each shortage and lead time.
     slack: Floats
     multipliers: Floats  # What a unit of each slack is worth: the Lagrange multipliers.
     curvature: Floats  # Minus the Hessian of the Lagrangian.
@@ -48,7 +48,7 @@ class _QuadraticModel(NamedTuple):
 
 
 def _slack(problem: Problem, point: Point) -> Floats:
-    """The slack of each constraint at a design: the total capacity, the target, and the lead time of each path."""
+    """The slack of each constraint at a design: the total capacity, the target, and each shortage and lead time."""
     slack = np.append(problem.total - point.sizes[: problem.buffers].sum(), problem.slack(point.figures))
     slack[1] = slack[1] if problem.target else math.inf
     return slack
@@ -70,10 +70,10 @@ def _quadratic_model(
     sizes, logs = (point.sizes + problem.offsets)[free], problem.logs(point.sizes)[free]
     figures, level_shifts = (each * sizes for each in evaluator.jacobian(point, free))
     spent = problem.space_costs[free] * sizes + figures[STOCK_COST] + problem.tolerance
-    slope, slack = problem.margin * figures[THROUGHPUT] - spent, _slack(problem, point)
-    rows = np.vstack([sizes * (free < problem.buffers), -figures[THROUGHPUT], figures[LEAD_TIMES]])
+    slope, slack = problem.margin * figures[MERIT] - spent, _slack(problem, point)
+    rows = np.vstack([sizes * (free < problem.buffers), -figures[MERIT], figures[LIMITED]])
     multipliers = _multipliers(slope, rows, slack, ((problem.low < point.sizes) & (point.sizes < problem.high))[free])
-    gross = (problem.margin + multipliers[1]) * np.abs(figures[THROUGHPUT])
+    gross = (problem.margin + multipliers[1]) * np.abs(figures[MERIT])
     costs = np.abs(spent) + multipliers[0] * rows[0] + multipliers[2:] @ np.abs(rows[2:])
     found = (
         np.diag(gross / 2 + costs + 1e-3 * gross.mean())
@@ -147,6 +147,7 @@ def run_sqp(problem: Problem, evaluator: Evaluator, point: Point, free: Ints) ->
             past.append(_quadratic_model(problem, evaluator, point, free, past))
         model, short, is_new = past[-1], values[-1][0], False
         least = (problem.margin + model.multipliers[1]) * problem.resolution * len(free)
+        least += model.multipliers[2:][: len(problem.fill_rates)].sum() * problem.fineness * len(free)
         reach = np.maximum(low - model.logs, -radius), np.minimum(high - model.logs, radius)
         step = _step(model, model.slack, *reach)
         if not short and model.predicted_gain(step) < least / 20:
@@ -170,12 +171,13 @@ def run_sqp(problem: Problem, evaluator: Evaluator, point: Point, free: Ints) ->
 
 
 def _trimmed(problem: Problem, evaluator: Evaluator, point: Point, free: Ints, model: _QuadraticModel) -> Point:
-    """Shrink the sizes that add no throughput. SQP leaves them large, since they cost next to nothing either.
+    """Shrink the sizes that add no merit. SQP leaves them large, since they cost next to nothing either.
 
     A size is divided by 3 at a time, and goes on past a slight loss, which may be only a dip in the method's own error.
     """
-    dip = _DIP * point.figures[THROUGHPUT]
-    idle = free[np.abs(model.rows[1]) < dip]
+    dip = _DIP * point.figures[MERIT]
+    shortages = np.abs(model.rows[2:][: len(problem.fill_rates)]).sum(axis=0)
+    idle = free[(np.abs(model.rows[1]) < dip) & (shortages < _DIP)]
     groups = [idle] if len(idle) and not problem.violation(point.figures) else []
     for group in groups:  # The list grows: a group that cannot shrink as a whole is halved.
         trial = point
