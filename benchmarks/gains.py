@@ -20,8 +20,7 @@ from benchmarks.lines import FAMILIES, family_line
 from benchmarks.mixed import mixed_flow, mixed_line
 from benchmarks.plants import PLANTS, plant_line, spread
 from benchmarks.truth import CACHE
-from fluidrel.design.derivatives import is_whole
-from fluidrel.design.sensitivities import usual_parameters
+from fluidrel.design.levers import is_whole, usual_parameters
 from fluidrel.methods.contract import Estimate
 from fluidrel.methods.gain_uncertainty import WEIGHTS, error_indicators
 from fluidrel.model.distance import distance

@@ -9,10 +9,10 @@ import numpy as np
 
 from fluidrel.design.allocation_arguments import Bounds, Costs, check_costs, fill_rates, size_bounds, size_costs
 from fluidrel.design.allocation_result import Allocation, Confirmation
-from fluidrel.design.open_ends import end_words, pace_setter, set_throughput_warning
 from fluidrel.design.optimiser.problem import Problem, least_fill_rate
 from fluidrel.design.optimiser.search import Search
 from fluidrel.design.sizes import material_in_transit, material_of_a_stop, sizes_of
+from fluidrel.design.wording import end_words, set_throughput_warning
 from fluidrel.errors import ModelError, WarningText, about, within_memory
 from fluidrel.methods.base_case import BaseCase, Gain, gain_between
 from fluidrel.methods.catalogue import SIMULATION
@@ -23,6 +23,7 @@ from fluidrel.model.base import Model
 from fluidrel.model.buffer import Buffer
 from fluidrel.model.distance import apart
 from fluidrel.model.line import Line
+from fluidrel.model.set_throughput import keeps_set_throughput, pace_setter
 from fluidrel.results.line import LineResult
 from fluidrel.support.arrays import Floats
 from fluidrel.support.frozen import FrozenDict
@@ -33,6 +34,7 @@ from fluidrel.support.workers import Workers
 _NEARLY_ALL = 0.999  # With no target or margin, the fewest pallets are chosen that give this share of throughput.
 _TIE = 0.05  # Merit breaks ties between designs of least capacity or cost: all of it is worth this many places.
 _SLIVER = 1e-3  # Where sizes may be fractions, this share of a size's scale stands for one place.
+_ROUNDING = 1e-9  # The tolerance of an exact solve.
 _SERVICE_GOALS = ("highest fill rate", "shortest lead time")
 _USUAL_EVALUATIONS = 10  # For the progress shown: those of an analytic search, or for each size in a simulated one.
 _BARELY_STABLE = WarningText(
@@ -144,12 +146,14 @@ def optimize(
     goal = _goal(problem, margin is not None, setter, has_goal or not choose_pallets)
     with Wait("optimising", progress) as wait, Workers() as workers:
         before, warnings = _as_it_is(line)
+        if setter and before:
+            _check_target(problem.target, setter, before.result, 2 * before.result.uncertainty)
         usual = _USUAL_EVALUATIONS * (len(present) if not before or before.method.pairing else 1)
         search = Search(start, present, before, workers, lambda count: wait.tell(1 - math.exp(-count / usual)))
         sizes, result = _searched(search, _judged_by(problem, goal, setter, before), goal)
         model = problem.line(line, sizes)
-        if setter and result.capability < problem.target:
-            raise _set_throughput_error(problem.target, setter, result)
+        if setter:
+            _check_target(problem.target, setter, result, 0.0)
         warnings += [*result.warnings, *search.warnings]
         if goal not in _SERVICE_GOALS and problem.limit == math.inf and fill_rate is None:
             remedy = "give max_lead_time or a fill_rate, since nothing else keeps the wait short"
@@ -214,7 +218,7 @@ def _goal(problem: Problem, has_margin: bool, setter: Buffer | None, sizes_buffe
 
 
 def _judged_by(problem: Problem, goal: str, setter: Buffer | None, before: Answer | None) -> Problem:
-    """The problem with the merit that suits its goal. Where `setter` fixes the throughput, no design aims at a target."""
+    """The problem with the merit that suits its goal. If `setter` fixes the throughput, it has no target."""
     problem = replace(problem, target=0.0) if setter else problem
     if setter and setter.has_backlog and goal != "most profit":
         return replace(problem, merit="fill rate", usual_merit=1.0)
@@ -245,14 +249,14 @@ def _least_size_problem(problem: Problem, counted: np.ndarray) -> Problem:
     return replace(problem, margin=_TIE * place / (problem.target or problem.usual_merit), space_costs=1.0 * counted)
 
 
-def _set_throughput_error(target: float, setter: Buffer, result: LineResult) -> ModelError:
-    cause = (
-        f"{number(target)} cannot be reached, since {end_words(setter)} set{'s' * bool(setter.demand)} the throughput"
-    )
-    remedy = (
-        f"it is {result.capability:.6g} whatever the buffers, so ask for a fill_rate or a max_lead_time in its place"
-    )
-    return ModelError(cause, remedy, code="infeasible", path=("target_capability",))
+def _check_target(target: float, setter: Buffer, result: LineResult, doubt: float) -> None:
+    """Raise if the throughput that `setter` fixes misses the target by more than the share `doubt`."""
+    if result.capability * (1 + doubt + _ROUNDING) < target:
+        cause = f"{number(target)} cannot be reached, since the throughput is set by {end_words(setter)}"
+        remedy = (
+            f"it is {result.capability:.6g} whatever the buffers, so ask for a fill_rate or a max_lead_time instead"
+        )
+        raise ModelError(cause, remedy, code="infeasible", path=("target_capability",))
 
 
 def _cost(problem: Problem, line: Line, result: LineResult) -> float:
@@ -265,6 +269,8 @@ def _cost(problem: Problem, line: Line, result: LineResult) -> float:
 
 def _gain(line: Line, before: LineResult, model: Line, after: LineResult) -> Gain:
     """The gain in throughput of the resized `model` over `line`, from paired runs if either was simulated."""
+    if keeps_set_throughput(line, model):
+        return Gain(0.0, 0.0)
     distance = float(apart(sizes_of(line), sizes_of(model)).sum())
     if distance and SIMULATION.name in (before.method, after.method):
         return BaseCase(line, "auto", Effort(), lambda: [model]).evaluate(model, distance).gain

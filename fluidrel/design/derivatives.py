@@ -5,11 +5,14 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from fluidrel.design.figures import SERVICE_SIGNS, figure_of
+from fluidrel.design.levers import is_whole, span
+from fluidrel.design.linearising import linearisation
 from fluidrel.design.sizes import material_of_a_stop
 from fluidrel.errors import ModelError, WarningText
 from fluidrel.methods.base_case import Gain, gain_between
 from fluidrel.methods.catalogue import EXACT
-from fluidrel.methods.choosing import Answer, answer, smooth_answer
+from fluidrel.methods.choosing import Answer, answer, expected_seconds, smooth_answer
 from fluidrel.methods.contract import Effort, Estimate, Linearised, Variant
 from fluidrel.methods.solving import apply
 from fluidrel.model.base import Model
@@ -40,15 +43,6 @@ def _same_but_for_name(first: Device, second: Device) -> bool:
     return vars(without_observations(first)) | {"name": ""} == vars(without_observations(second)) | {"name": ""}
 
 
-def is_whole(model: Model, parameter: Parameter) -> bool:
-    """Whether a parameter takes only whole numbers."""
-    path = parameter.path
-    counted = path[-1] == "capacity" or path[-2:-1] == ("ratios",)
-    return path[-1] in ("count", "size", "shape", "observations") or (
-        counted and getattr(model, "material", None) == "parts"
-    )
-
-
 def step_scale(parameter: Parameter, stops: Sequence[float]) -> float:
     """The size that a parameter's relative step is a share of.
 
@@ -70,20 +64,26 @@ class AnalyticDerivatives:
 
     def __init__(self, model: Model, found: Answer, figure: str) -> None:
         self.method, self.base = found
-        self._model, self._figure, self._value = model, figure, getattr(self.base, figure)
-        self._estimate = Estimate.of(self.base, figure, model)
-        linearise = self.method.linearise
-        self._solved = linearise(model, _FINE) if linearise and isinstance(model, Line) and model.buffers else None
+        self._model, self._figure, self._value = model, figure, figure_of(model, self.base, figure)[0]
+        self._is_service = figure in SERVICE_SIGNS
+        self._estimate = Estimate.of(self.base, "capability" if self._is_service else figure, model)
+        linearise = linearisation(self.method, model) if isinstance(model, Line) else None
+        self._solved = linearise(model, _FINE) if linearise and isinstance(model, Line) else None
         if self._solved:  # Differences need the same precision on both sides, which is more than the result has.
-            self._value = self._solved.capability
-            self._estimate = self._estimate._replace(value=self._value, residual=0.0)
+            self._value, self._estimate = self._of(self._solved), self._estimate._replace(residual=0.0)
+        self._estimate = self._estimate._replace(value=self._value, uncertainty=figure_of(model, self.base, figure)[1])
         self._step = self._solved.step if self._solved else self.method.step
         self._stops = material_of_a_stop(model).tolist() if isinstance(model, Line) and model.buffers else []
         # A large exact solve has threads of its own, and takes much memory.
         self.is_quick = (
-            not isinstance(model, Line) or self.method is EXACT or self.method.seconds(model) < _SECONDS_WORTH_THREADS
+            not isinstance(model, Line)
+            or self.method is EXACT
+            or expected_seconds(model, self.method.name) < _SECONDS_WORTH_THREADS
         )
         self.warnings: list[WarningText] = []
+
+    def _of(self, solved: Linearised) -> float:
+        return figure_of(solved.line, solved.result(), self._figure)[0] if self._is_service else solved.capability
 
     def _at(self, parameter: Parameter, value: float, tolerance: float | None = _COARSE) -> float:
         """Solve the model with one parameter set to this value, and return the figure."""
@@ -92,13 +92,14 @@ class AnalyticDerivatives:
             return getattr(apply(changed, "auto"), self._figure)
         if self._solved:
             is_shared = self._solved.line.short_crews or self._solved.line.binding_loops
-            return self._solved.near(changed, None if is_shared else tolerance).capability
+            return self._of(self._solved.near(changed, None if is_shared else tolerance))
         found = smooth_answer(changed) if self.method is EXACT else answer(changed, self.method.name, Effort())
-        return found.result.capability
+        return figure_of(changed, found.result, self._figure)[0]
 
     def gain(self, parameter: Parameter, value: float) -> Gain:
         """The gain in the figure from setting one parameter to this value."""
-        distance = float(apart(parameter.value or 0.0, value)) if isinstance(self._model, Line) else math.inf
+        errs_alike = isinstance(self._model, Line) and not self._is_service  # That is known only of throughput.
+        distance = float(apart(parameter.value or 0.0, value)) if errs_alike else math.inf
         return gain_between(self._estimate, self._estimate._replace(value=self._at(parameter, value)), distance)
 
     def _derivative(self, parameter: Parameter) -> float:
@@ -107,8 +108,9 @@ class AnalyticDerivatives:
         It is central, unless the model forbids a step to one side.
         """
         x = parameter.value or 0.0
-        h = self._step * (x or step_scale(parameter, self._stops))
-        h = min(h, (1 - x) / 2) if parameter.path[-1] in ("availability", "scrap") else h
+        room = span(self._model, parameter)
+        h = self._step * (room.size if room else x or step_scale(parameter, self._stops))
+        h = min(h, (1 - x) / 2) if parameter.path[-1] in ("availability", "scrap", "share") else h
         h, (*others, last) = (1.0, _WHOLE_STENCILS) if is_whole(self._model, parameter) else (h, _STENCILS[not x :])
 
         def quotient(weights: dict[int, float]) -> float:
@@ -121,13 +123,13 @@ class AnalyticDerivatives:
 
     def _from_linearisation(self, parameters: Mapping[str, Parameter], progress: Progress) -> dict[str, float]:
         """The derivatives that the linearised solution can give without solving again, by the parameters' names."""
-        if not (solved := self._solved):
+        if self._is_service or not (solved := self._solved):
             return {}
         line, variants, uses = solved.line, list[Variant](), {}
         numbers: dict[tuple[Any, ...], int] = {}
         for name, parameter in parameters.items():
             key, index, *rest = parameter.path
-            if is_whole(line, parameter) and rest != ["capacity"]:
+            if (is_whole(line, parameter) and rest != ["capacity"]) or key == "schedules" or span(line, parameter):
                 continue
             # Identical parallel devices share the effect of changing them all, which leaves them alike.
             twins = solved.twins(index) if key == "devices" else [index]
@@ -180,8 +182,8 @@ class AnalyticDerivatives:
         found = self._from_linearisation(parameters, lambda done: progress(0.6 * done))
         rest = [name for name in parameters if name not in found]
         if which := rest and self._solved and self._solved.corners:
-            span = f"±{self._step:.1%}"
-            cause = f"output has corners near this line's {which}, so derivatives by those are means over {span}"
+            width = f"±{self._step:.1%}"
+            cause = f"output has corners near this line's {which}, so derivatives by those are means over {width}"
             self.warnings.append(WarningText(cause, code="averaged_derivative"))
         tasks = [(parameters[name],) for name in rest]
         for name, derivative in zip(rest, workers.map(self._derivative, tasks, self.is_quick), strict=True):

@@ -5,8 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, cast
 
+from fluidrel.design.figures import end_figures
 from fluidrel.design.plans import best_plan, checked_costs
 from fluidrel.design.what_if_result import BASE, Scenario, WhatIf
+from fluidrel.design.wording import set_throughput_warning
 from fluidrel.errors import FluidrelError, ModelError, WarningText, about, brief, listing, whole, within, within_memory
 from fluidrel.methods.base_case import BaseCase, Gain, Outcome, main_figure
 from fluidrel.methods.catalogue import DECOMPOSITION, SIMULATION, MethodName
@@ -16,6 +18,7 @@ from fluidrel.model.arguments import require_line, share, value
 from fluidrel.model.base import Model
 from fluidrel.model.kinds import AnyModel
 from fluidrel.model.line import Line
+from fluidrel.model.set_throughput import keeps_set_throughput, pace_setter
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.limits import MAX_SCENARIOS
 from fluidrel.support.progress import Progress, Wait
@@ -190,6 +193,7 @@ def _scenarios(
 
 def _scenario(base_case: BaseCase, model: Model, result: Any, gain: Gain) -> Scenario:
     new, lead_time = base_case.value(model, result), getattr(result, "lead_time", None)
+    ends = end_figures(model, result) if isinstance(model, Line) else {}
     return Scenario(
         value=new,
         **({"capability": new} if base_case.figure == "capability" else {}),
@@ -200,6 +204,9 @@ def _scenario(base_case: BaseCase, model: Model, result: Any, gain: Gain) -> Sce
         availability=result.availability,
         work_in_process=getattr(result, "work_in_process", None),
         lead_time=lead_time and lead_time * base_case.time_scale(model),
+        lost=ends.get("lost"),
+        fill_rate=ends.get("fill_rate"),
+        mean_backlog=ends.get("mean_backlog"),
         method=result.method,
         model=cast(AnyModel, model),
         result=result,
@@ -219,7 +226,9 @@ def _confirmed(found: Scenario, seen: Scenario) -> Scenario:
 
 def _gain_warnings(base: Scenario, scenarios: Mapping[str, Scenario], simulated: bool) -> list[WarningText]:
     """The warnings about gains that are smaller than their uncertainty, or that the simulation contradicts."""
-    warnings = []
+    warnings, is_flat = [], any(keeps_set_throughput(base.model, each.model) for each in scenarios.values())
+    if is_flat and isinstance(base.model, Line) and (setter := pace_setter(base.model)):
+        warnings.append(set_throughput_warning(base.model, setter, "judge such scenarios by fill rate and lead time"))
     if unsure := [name for name, each in scenarios.items() if each.gain_uncertainty and not each.resolved]:
         cause = (
             f"the gain of {listing(unsure)} is smaller than the {'simulation' if simulated else 'method'} can resolve"

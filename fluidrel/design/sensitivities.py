@@ -2,30 +2,35 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
 from fluidrel.design.data_uncertainty import data_uncertainty, sampled_means
-from fluidrel.design.derivatives import AnalyticDerivatives, Derivative, is_whole
+from fluidrel.design.derivatives import AnalyticDerivatives, Derivative
+from fluidrel.design.figures import SERVICE_SIGNS, ServiceFigure, figure_of
+from fluidrel.design.levers import is_whole, moved, span, usual_parameters
 from fluidrel.design.sensitivity_result import Effect, Improvement, SensitivityResult
 from fluidrel.design.simulated_derivatives import SimulatedDerivatives
-from fluidrel.design.wording import as_percent, describe, describe_more
-from fluidrel.errors import ModelError, within_memory
+from fluidrel.design.wording import as_percent, describe, describe_more, describe_move, set_throughput_warning
+from fluidrel.errors import ModelError, brief, suggest, within_memory
 from fluidrel.methods.base_case import main_figure
 from fluidrel.methods.catalogue import EXACT, MethodName
-from fluidrel.methods.choosing import SEED, Answer, answer
-from fluidrel.methods.contract import Effort
+from fluidrel.methods.choosing import SEED, Answer, answer, simulated_answer
+from fluidrel.methods.contract import Effort, Method
 from fluidrel.methods.solving import apply, check_method
 from fluidrel.model.arguments import share, texts
 from fluidrel.model.base import Model
 from fluidrel.model.line import Line
-from fluidrel.model.parameters import Parameter, ParameterPath, locate
+from fluidrel.model.parameters import Parameter, ParameterPath, locate, with_values
 from fluidrel.model.parameters import parameters as all_parameters
+from fluidrel.model.set_throughput import moves_set_throughput, pace_setter
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.progress import Wait
 from fluidrel.support.workers import Workers
 
 _RANKED = 20  # The most improvements that are solved and offered.
 _LEAST_GAIN = 1e-6  # A smaller gain is not offered.
-_USUAL = ("mtbf", "mttr", "rate", "fill_rate", "drain_rate", "scrap", "size")
 
 
 @within_memory
@@ -34,6 +39,7 @@ def sensitivity(
     method: MethodName = "auto",
     *,
     parameters: Iterable[str] | None = None,
+    figure: ServiceFigure | None = None,
     change: float = 0.1,
     precision: float | None = None,
     jobs: int | None = None,
@@ -47,10 +53,14 @@ def sensitivity(
         model: A model of any kind.
         method, precision: As in `solve`. A simulated line gets a short run for each parameter, with common random
             numbers, and a finer precision makes them all longer.
-        parameters: Dotted names, as in a sweep. By default, every rate, MTBF, MTTR and capacity, and any scrap,
-            cv of a cycle time, crew size, pallet count and device count above 1. The derivative by a whole number is
-            the change that one more makes.
-        change: The share by which each improvement changes its parameter.
+        parameters: Dotted names, as in a sweep. By default, every rate, MTBF, MTTR and finite capacity; any scrap,
+            rework, travel time, crew size and pallet count; the spread of cycle times, arrivals and demand; the
+            numbers of controls and the end of each break; and a device count or batch above 1. The derivative by a
+            whole number is the change that one more makes.
+        figure: For a line, "fill_rate" or "lead_time" to study that in place of the throughput. They are what counts
+            where a backlog or an unbounded queue of arrivals fixes the throughput.
+        change: The share by which each improvement changes its parameter. For a break it is a share of its length, and
+            for a control's level a share of the gap between its two levels.
         jobs: How many local cores to use. By default, all.
         progress: Is called now and then with the share of the work that is done.
 
@@ -65,57 +75,132 @@ def sensitivity(
     change = share("change", change, 0.1)
     chosen = usual_parameters(model) if parameters is None else _choose(model, parameters)
     effort = Effort(None if precision is None else share("precision", precision, 0.005), seed=SEED, jobs=jobs)
-    figure, samples = main_figure(model)[0], sampled_means(model)
-    studied = chosen | _choose(model, [name for name in samples if name not in chosen]) if samples else chosen
+    studies, noun = _figure(model, figure)
+    better, samples = SERVICE_SIGNS.get(studies, 1.0), sampled_means(model)
+    paces = {} if studies in SERVICE_SIGNS else _paces(model, chosen)
+    studied = chosen | _choose(model, [name for name in (*samples, *paces.values()) if name not in chosen])
+    setter = pace_setter(model) if isinstance(model, Line) and studies == "capability" else None
+    varied = {name: each for name, each in studied.items() if not setter or moves_set_throughput(model, each.path)}
     with Wait("differentiating", progress) as wait, Workers(jobs) as workers:
-        differentiator = _differentiator(model, method, effort, studied)
-        base, derivatives = (
-            differentiator.base,
-            differentiator.derivatives(studied, workers, lambda done: wait.tell(0.7 * done)),
+        differentiator = _differentiator(model, method, studies, effort, varied)
+        base, derivatives = differentiator.base, {name: Derivative(0.0) for name in studied if name not in varied}
+        derivatives |= differentiator.derivatives(varied, workers, lambda done: wait.tell(0.7 * done))
+        (now, bound), chosen = (
+            figure_of(model, base, studies),
+            {name: each for name, each in chosen.items() if name in derivatives},
         )
-        now = getattr(base, figure)
-        effects = {name: _effect(each.value or 0.0, derivatives[name], now) for name, each in studied.items()}
+        effects = {name: _effect(studied[name].value or 0.0, each, now) for name, each in derivatives.items()}
         expected = {
-            name: _expected_gain(model, each, derivatives[name], change) / abs(now or math.inf)
+            name: _expected_gain(model, each, better * derivatives[name].value, change) / abs(now or math.inf)
             for name, each in chosen.items()
+            if abs(derivatives[name].value) > (derivatives[name].half_width or 0.0)
+            and not (studies in SERVICE_SIGNS and _is_business(each.path))
         }
-        promising = sorted((name for name in chosen if expected[name] > _LEAST_GAIN), key=lambda name: -expected[name])
-        tasks = [(model, differentiator, name, chosen[name], derivatives[name], change) for name in promising[:_RANKED]]
+        promising = sorted((name for name in expected if expected[name] > _LEAST_GAIN), key=lambda n: -expected[n])
+        tasks = [(name, chosen[name], better * derivatives[name].value) for name in promising[:_RANKED]]
+        improvement = partial(_improvement, model, differentiator, change, better, noun)
         tried = []
-        for each in workers.map(_improvement, tasks, differentiator.is_quick):
+        for each in workers.map(improvement, tasks, differentiator.is_quick):
             tried += [each] if each and each.gain > _LEAST_GAIN else []
             wait.tell(0.7 + 0.3 * len(tried) / _RANKED)
         wait.tell(1.0)
-    speeds = _speed_effects(model, {each.path: effects[name] for name, each in chosen.items()})
+    speeds, warnings = _speed_effects(model, {each.path: effects[name] for name, each in chosen.items()}, better), []
+    limited_by, limit = _outer_limit({key: effects[name] for key, name in paces.items() if name in effects}, speeds)
+    if isinstance(model, Line) and setter:
+        service = "fill_rate" if setter.has_backlog else "lead_time"
+        warnings.append(
+            set_throughput_warning(model, setter, f"rank them by the figure {service!r} (--figure, or figure=)")
+        )
+    samples = {name: sample for name, sample in samples.items() if name in effects}
     from_data, shares = data_uncertainty(samples, {name: effects[name].elasticity for name in samples})
     return SensitivityResult(
         method=base.method,
-        figure=figure,
+        figure=studies,
         value=now,
-        uncertainty=base.uncertainty,
-        bottleneck=next(iter(speeds), None),
+        uncertainty=bound,
+        bottleneck=None if limited_by else next(iter(speeds), None),
+        limited_by=limited_by,
         speed_elasticities=FrozenDict({name: effect.elasticity for name, effect in speeds.items()}),
         parameters=FrozenDict({name: effects[name] for name in chosen}),
         improvements=tuple(sorted(tried, key=lambda each: -each.gain)),
         data_uncertainty=from_data,
         data_shares=FrozenDict(shares),
-        warnings=(*base.warnings, *differentiator.warnings),
+        warnings=(*base.warnings, *differentiator.warnings, *warnings),
         _speed_noise=FrozenDict({name: effect.elasticity_half_width or 0.0 for name, effect in speeds.items()}),
+        _limit=limit,
     )
+
+
+def _figure(model: Model, given: Any) -> tuple[str, str]:
+    """Check the argument `figure`. Return the name of the figure to study, and the word for it in a text."""
+    main, is_line = main_figure(model), isinstance(model, Line)
+    choices = [main[0], *(["throughput", *SERVICE_SIGNS] if is_line else ())]
+    if given is not None and given not in choices:
+        cause = f"unknown figure {brief(given)}"
+        raise ModelError(cause, suggest(given, choices), code="unknown_choice", path=("figure",))
+    if given == "fill_rate" and isinstance(model, Line) and not model.layout.stores:
+        remedy = "end the line with a buffer that has a demand"
+        raise ModelError("the line has no demand to fill", remedy, code="conflict", path=("figure",))
+    return (given, given.replace("_", " ")) if given in SERVICE_SIGNS else main
+
+
+def _is_business(path: ParameterPath) -> bool:
+    """Whether a parameter sets how much arrives or is asked for. Less shortens a wait, but is no improvement."""
+    return ("arrivals" in path[2:3] or "demand" in path[2:3]) and path[-1] not in ("cv", "sd", "shape")
+
+
+def _paces(model: Model, chosen: Mapping[str, Parameter]) -> dict[tuple[str, str], str]:
+    """The names of the speeds that vie with the devices' for the bottleneck, by their buffer and what they are of.
+
+    There are none unless every device's speed is `chosen`.
+    """
+    paths = {each.path for each in chosen.values()}
+    if not isinstance(model, Line) or any(("devices", d, "rate") not in paths for d in range(len(model.devices))):
+        return {}
+    return {
+        (model.layout.buffer_names[path[1]], path[2]): name
+        for name, (path, value) in all_parameters(model).items()
+        if value and path[0] == "buffers" and path[2:] in (("arrivals", "rate"), ("demand", "rate"), ("travel_time",))
+    }
+
+
+def _outer_limit(paces: Mapping[tuple[str, str], Effect], speeds: Mapping[str, Effect]) -> tuple[str | None, str]:
+    """The buffer whose arrivals, demand or conveyor speed is worth more than any device's speed, and that in words."""
+    worth = {key: each.elasticity * (-1 if key[1] == "travel_time" else 1) for key, each in paces.items()}
+    most = max(worth, key=worth.__getitem__, default=None)
+    if most is None or worth[most] <= max((each.elasticity for each in speeds.values()), default=math.inf):
+        return None, ""
+    what = "the speed of the conveyor" if most[1] == "travel_time" else f"the {most[1]} at"
+    return most[0], f"{what} {most[0]} (1% more is worth {worth[most]:.2g}% of output)"
 
 
 def _differentiator(
-    model: Model, method: str, effort: Effort, parameters: Mapping[str, Parameter]
+    model: Model, method: str, figure: str, effort: Effort, parameters: Mapping[str, Parameter]
 ) -> AnalyticDerivatives | SimulatedDerivatives:
     """Solve the model, and return what finds its derivatives for the method that was used."""
     if not isinstance(model, Line):
-        return AnalyticDerivatives(model, Answer(EXACT, apply(model, method, effort)), main_figure(model)[0])
+        return AnalyticDerivatives(model, Answer(EXACT, apply(model, method, effort)), figure)
     found = answer(model, method, effort)
+    is_unsure = figure in SERVICE_SIGNS and not (found.method.pairing or found.result.exact)
+    if method == "auto" and (is_unsure or not all(_follows(found.method, model, p) for p in parameters.values())):
+        found = simulated_answer(model, method, effort)
     return (
-        SimulatedDerivatives(model, found, effort, parameters)
+        SimulatedDerivatives(model, found, figure, effort, parameters)
         if found.method.pairing
-        else AnalyticDerivatives(model, found, "capability")
+        else AnalyticDerivatives(model, found, figure)
     )
+
+
+def _follows(method: Method, line: Line, parameter: Parameter) -> bool:
+    """Whether a method still takes the line once this parameter moves. A travel time of 0 is no conveyor until then."""
+    path, x = parameter.path, parameter.value or 0.0
+    if method.pairing or not (path[0] == "schedules" or path[-1] in ("travel_time", "share", "speed")):
+        return True
+    for value in (moved(line, parameter, 0.01) or 0.01, moved(line, parameter, -0.01)):
+        with suppress(ModelError):
+            if value != x and not method.takes(with_values(line, {path: value})):
+                return False
+    return True
 
 
 def _effect(value: float, derivative: Derivative, figure: float) -> Effect:
@@ -125,50 +210,50 @@ def _effect(value: float, derivative: Derivative, figure: float) -> Effect:
     )
 
 
-def _expected_gain(model: Model, parameter: Parameter, derivative: Derivative, change: float) -> float:
-    """The first-order rise of the figure from an improvement, divided by `change`. It only ranks the parameters.
+def _expected_gain(model: Model, parameter: Parameter, slope: float, change: float) -> float:
+    """The first-order gain from an improvement, divided by `change`. It only ranks the parameters.
 
-    Whole numbers are only ever raised. A derivative that is within its own noise gives 0.
+    `slope` is the derivative, signed so that above 0 more is better. Whole numbers are only ever raised.
     """
-    if abs(derivative.value) <= (derivative.half_width or 0.0):
-        return 0.0
-    x = parameter.value or 0.0
-    return derivative.value * max(x, 1 / change) if is_whole(model, parameter) else abs(derivative.value * x)
+    x, room = parameter.value or 0.0, span(model, parameter)
+    if is_whole(model, parameter):
+        return slope * max(x, 1 / change)
+    return abs(slope * (room.size if room else x))
 
 
 def _improvement(
     model: Model,
     differentiator: AnalyticDerivatives | SimulatedDerivatives,
+    change: float,
+    better: float,
+    noun: str,
     name: str,
     parameter: Parameter,
-    derivative: Derivative,
-    change: float,
+    slope: float,
 ) -> Improvement | None:
-    """Change a parameter in the direction that raises the figure, and solve again; None if the model forbids that."""
+    """Change a parameter in the direction that improves the figure, and solve again; None if that cannot be."""
     x, path = parameter.value or 0.0, parameter.path
-    signed = math.copysign(change, derivative.value * (x or 1))
+    signed = math.copysign(change, slope * (x or 1))
     if is_whole(model, parameter):
         more = math.copysign(max(round(change * x), 1), signed)
         new, signed, text = x + more, more / (x or 1), describe_more(name, path, int(more))
+    elif span(model, parameter):
+        new = moved(model, parameter, signed)
+        signed, text = (new - x) / (x or 1), describe_move(model, name, parameter, new)
     else:
-        new, text = x + (1 - x) * signed if path[-1] == "availability" else x * (1 + signed), describe(name, signed)
+        new, text = moved(model, parameter, signed), describe(name, signed)
     try:
         gain, bound = differentiator.gain(parameter, new)
     except ModelError:
         return None
-    return Improvement(name, signed, gain, f"{text}: {as_percent(gain)} {main_figure(model)[1]}", bound, text)
+    return Improvement(name, signed, better * gain, f"{text}: {as_percent(gain)} {noun}", bound, text)
 
 
-def _speed_effects(model: Model, effects: Mapping[ParameterPath, Effect]) -> dict[str, Effect]:
-    """The effect of each device's speed, the largest first. It is empty unless every device's speed is in `effects`."""
+def _speed_effects(model: Model, effects: Mapping[ParameterPath, Effect], better: float) -> dict[str, Effect]:
+    """The effect of each device's speed, the best first. It is empty unless every device's speed is in `effects`."""
     paths = {device.name: ("devices", d, "rate") for d, device in enumerate(getattr(model, "devices", ()))}
     found = {name: effects[path] for name, path in paths.items()} if set(paths.values()) <= set(effects) else {}
-    return dict(sorted(found.items(), key=lambda item: -round(item[1].elasticity, 6)))
-
-
-def usual_parameters(model: Model) -> dict[str, Parameter]:
-    """The parameters that `sensitivity` studies by default, by name. Its docstring lists them."""
-    return {name: parameter for name, parameter in all_parameters(model).items() if _is_usual(parameter)}
+    return dict(sorted(found.items(), key=lambda item: -round(better * item[1].elasticity, 6)))
 
 
 def _choose(model: Model, names: Iterable[str]) -> dict[str, Parameter]:
@@ -185,14 +270,3 @@ def _choose(model: Model, names: Iterable[str]) -> dict[str, Parameter]:
                 place=name,
             )
     return chosen
-
-
-def _is_usual(parameter: Parameter) -> bool:
-    *owners, key = parameter.path
-    if key == "capacity":
-        return parameter.value != math.inf
-    if key == "count":
-        return owners[0] == "pallets" or parameter.value != 1
-    is_listed = owners in (["earning_rates"], ["transition_rewards"], ["states"])
-    is_nested = parameter.path[-2:] in (("cycle_time", "cv"), ("reserve", "mean"))
-    return bool(parameter.value) and (key in _USUAL or is_listed or is_nested)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from fluidrel.design.figures import SERVICE_SIGNS
 from fluidrel.errors import WarningText, listing
 from fluidrel.results.base import HIDDEN, Printable, Rows
 from fluidrel.support.frozen import FrozenDict
@@ -24,7 +25,10 @@ class Effect:
 
 @dataclass(frozen=True)
 class Improvement:
-    """Changing `parameter` by the share `change` raises the figure by the share `gain`, as found by solving again."""
+    """Changing `parameter` by the share `change` improves the figure by the share `gain`, as found by solving again.
+
+    A lead time improves by falling, and any other figure by rising.
+    """
 
     parameter: str
     change: float
@@ -59,8 +63,11 @@ class SensitivityResult(Printable):
         figure: The name of what was differentiated.
         value: That figure's present value.
         uncertainty: The 95% bound on that value's relative error, as in `Result`.
-        bottleneck: The device whose speed changes throughput most. None unless every device's `rate` was studied.
-        speed_elasticities: By device, the throughput's change in % for 1% more speed, the largest first.
+        bottleneck: The device whose speed changes throughput most. None unless every device's `rate` was studied, and
+            None if the line is `limited_by` something else.
+        limited_by: The buffer whose arrivals, demand or conveyor speed changes throughput more than any device's speed
+            does, if there is one.
+        speed_elasticities: By device, the figure's change in % for 1% more speed, the best first.
         parameters: Each parameter's `value`, `derivative` and `elasticity`, by name. A simulated one has an
             `elasticity_half_width` too.
         improvements: Changes with their `parameter`, `change`, `gain`, `gain_uncertainty` and `text`, the best first.
@@ -84,6 +91,7 @@ class SensitivityResult(Printable):
     value: float
     uncertainty: float
     bottleneck: str | None
+    limited_by: str | None = None
     speed_elasticities: Mapping[str, float]
     parameters: Mapping[str, Effect]
     improvements: tuple[Improvement, ...]
@@ -91,6 +99,7 @@ class SensitivityResult(Printable):
     data_shares: Mapping[str, float] = field(default_factory=FrozenDict)
     warnings: tuple[WarningText, ...]
     _speed_noise: Mapping[str, float] = field(default_factory=FrozenDict, metadata=HIDDEN)  # Half-widths, by device.
+    _limit: str = field(default="", metadata=HIDDEN)  # What `limited_by` stands for, in words.
 
     def _headline(self) -> Rows:
         rows = [
@@ -98,6 +107,7 @@ class SensitivityResult(Printable):
             [self.figure.replace("_", " "), number(self.value) + plus_minus(self.uncertainty)],
         ]
         rows += [["short data", "; ".join(self._data_words())]] if self.data_uncertainty else []
+        rows += [["limited by", self._limit]] if self.limited_by else []
         return rows + ([["bottleneck", f"{self.bottleneck} ({self._why()})"]] if self.bottleneck else [])
 
     def _data_words(self) -> tuple[str, str]:
@@ -108,11 +118,12 @@ class SensitivityResult(Printable):
 
     def _why(self) -> str:
         """A phrase that says what the bottleneck's speed is worth, and which devices come close."""
-        (first, most), *others = self.speed_elasticities.items()
+        better, noun = SERVICE_SIGNS.get(self.figure), self.figure.replace("_", " ")
+        (first, most), *others = ((name, (better or 1) * each) for name, each in self.speed_elasticities.items())
         noise = {name: math.hypot(*(self._speed_noise.get(each, 0.0) for each in (first, name))) for name, _ in others}
         rivals = [name for name, elasticity in others if elasticity >= min(_CLOSE * most, most - noise[name])]
         close = f"; {listing(rivals, 3)} {'come' if rivals[1:] else 'comes'} close" if rivals else ""
-        return f"1% of its speed is worth {most:.2g}% of output{close}"
+        return f"1% of its speed is worth {most:.2g}% of {f'the {noun}' if better else 'output'}{close}"
 
     def _tables(self) -> list[Rows]:
         ranked = [["what would pay most"], *([each.text + each._doubt] for each in self.improvements)]

@@ -77,7 +77,7 @@ def _longest_break(line: Line, b: int) -> float:
 
 
 def material_of_a_stop(line: Line) -> Floats:
-    """For each buffer, the material that passes it in a typical repair time or break. It is the scale of its capacity."""
+    """For each buffer, the material that passes it in a typical repair or break: the scale of its capacity."""
     repairs = [mode.downtime_distribution.mean for device in line.devices for mode in device.modes]
     repairs += [1 / move.rate for device in line.devices for move in device.transitions if move.rate]
     repairs += [1 / buffer.total_repair_rate for buffer in line.buffers if buffer.total_repair_rate]

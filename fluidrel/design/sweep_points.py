@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fluidrel.design.figures import end_figures
 from fluidrel.errors import FluidrelError, WarningText, within_memory
 from fluidrel.methods.base_case import BaseCase, Gain, Outcome, PilotModels
 from fluidrel.methods.catalogue import CATALOGUE
@@ -74,8 +75,7 @@ class PointSolver:
         return sum(apart(self._present[path] or 0.0, x) for path, x in values.items() if path in self._present)
 
     @within_memory
-    def _trial(self, values: dict[ParameterPath, float]) -> Outcome:
-        variant = with_values(self._model, values)
+    def _trial(self, variant: Model, values: dict[ParameterPath, float]) -> Outcome:
         if self._base_case is None:
             return Outcome(apply(variant, self._method, self._effort), Gain(math.nan, math.nan))
         return self._base_case.evaluate(variant, float(self._distance(values)), jobs=1, always_pair=False)
@@ -85,7 +85,7 @@ class PointSolver:
         solved = SolvedPoints(points)
         for i, values in enumerate(variants):
             try:
-                result, gain = self._trial(values)
+                result, gain = self._trial(variant := with_values(self._model, values), values)
             except FluidrelError as error:
                 solved.errors[int(points[i])] = error
                 continue
@@ -93,6 +93,7 @@ class PointSolver:
             found |= {"gain": gain.value, "gain_uncertainty": gain.uncertainty}
             if len(buffers := getattr(result, "buffers", {})) == 1:
                 found["mean_level"] = next(iter(buffers.values())).mean_level
+            found |= end_figures(variant, result) if isinstance(variant, Line) else {}
             found.update({f"rewards.{name}": mean for name, mean in getattr(result, "rewards", {}).items()})
             for name, figure in found.items():
                 if figure is not None:

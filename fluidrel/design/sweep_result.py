@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from fluidrel.design.wording import signed
+from fluidrel.design.figures import END_FIGURES
+from fluidrel.design.wording import amount, signed
 from fluidrel.errors import WarningText
 from fluidrel.io.table_output import Table
 from fluidrel.results.base import Printable, Rows, plain, plain_warnings
 from fluidrel.results.records import tabulate
 from fluidrel.support.arrays import Floats
 from fluidrel.support.frozen import FrozenDict
-from fluidrel.support.text import number
 
 _ROWS_SHOWN = 60
 _BESIDE = ("uncertainty", "gain", "gain_uncertainty")  # The arrays that are not among the `figures`.
+_OF_ENDS = tuple(f".{key}" for key in END_FIGURES)  # Such names begin with a buffer's, which must be shown as it is.
 _OTHER_NAMES: dict[object, str] = {"throughput": "capability", "throughput_half_width": "capability_half_width"}
 
 
@@ -57,7 +58,8 @@ class SweepResult(Printable):
         method: The method that was asked for.
         parameters: The values along each axis, by name.
         figures: By name, arrays with an axis for each parameter, and NaN at points that failed. "throughput" is
-            another name for "capability".
+            another name for "capability". A line with arrivals has "lost", and one with demand "fill_rate" and
+            "mean_backlog". Where several buffers have one of those, each has its own too, as in "store.fill_rate".
         uncertainty: The result's `uncertainty` at each point, in the same shape.
         gain, gain_uncertainty: Each point's gain over the model as it is, as in `Scenario`. They are NaN if that model
             cannot be solved.
@@ -139,9 +141,13 @@ class SweepResult(Printable):
         }
 
     def _tables(self) -> list[Rows]:
-        header = [*self.parameters, *(name.replace("_", " ") for name in self.figures), "gain"]
+        header = [
+            *self.parameters,
+            *(name if name.endswith(_OF_ENDS) else name.replace("_", " ") for name in self.figures),
+            "gain",
+        ]
         rows = [
-            ["failed" if math.isnan(x) else number(x) for x in row] + ["" if math.isnan(gain) else signed(gain, bound)]
+            ["failed" if math.isnan(x) else amount(x) for x in row] + ["" if math.isnan(gain) else signed(gain, bound)]
             for *row, gain, bound in islice(self._points(self.gain, self.gain_uncertainty), _ROWS_SHOWN)
         ]
         if (more := self.availability.size - len(rows)) > 0:

@@ -59,7 +59,8 @@ def sweep(
 
     Args:
         model: A model of any kind.
-        grid: From dotted names, such as "table.capacity", to lists of values in the model's units.
+        grid: From dotted names, such as "table.capacity", to lists of values in the model's units. A capacity may be
+            "unbounded".
         method: As in `solve`.
         seed: For the points that are simulated. They use common random numbers, so that their curve is smooth.
         jobs: How many local cores to use. By default, all.
@@ -112,7 +113,10 @@ def sweep(
         raise errors[min(errors)]
     failures = [_failure(point, errors[point], dict(zip(grid, axes, strict=True))) for point in sorted(errors)]
     if failures:
-        where = ", ".join(f"{name} = {value:g}" for name, value in failures[0].values.items())
+        where = ", ".join(
+            f"{name} = {'unbounded' if value == math.inf else f'{value:g}'}"
+            for name, value in failures[0].values.items()
+        )
         place = f"{failed:,} of {size:,} points failed; the first, at {where}"
         warnings[failure_warning(place, errors[min(errors)], code="points_failed")] = None
     for array in (*axes, *figures.values()):
@@ -140,7 +144,11 @@ def _pilots(model: Model, paths: list[ParameterPath], axes: list[Floats]) -> Ite
 
 def _axis(name: str, values: Any) -> Floats:
     try:
-        axis = np.array(values, float, ndmin=1)
+        listed = values if isinstance(values, list | tuple) else [values] if isinstance(values, str) else None
+        numbers = (
+            values if listed is None else [math.inf if isinstance(x, str) and x == "unbounded" else x for x in listed]
+        )
+        axis = np.array(numbers, float, ndmin=1)
     except (TypeError, ValueError, OverflowError):
         axis = np.empty(0)
     if axis.ndim != 1 or not axis.size:

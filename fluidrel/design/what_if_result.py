@@ -10,7 +10,7 @@ from fluidrel.io.table_output import Table
 from fluidrel.model.kinds import AnyModel
 from fluidrel.results.base import HIDDEN, Printable, Rows
 from fluidrel.results.records import tabulate
-from fluidrel.support.text import number
+from fluidrel.support.text import number, percent
 
 BASE, PLAN = "(base)", "(plan)"
 
@@ -30,6 +30,8 @@ class Scenario:
             share, and that gain's 95% half-width.
         method, uncertainty, availability: As in `Result`.
         work_in_process, lead_time: As in `LineResult`.
+        lost, fill_rate, mean_backlog: The share of all arrivals that is lost, the share of all demand that is met at
+            once, and the mean demand that waits. Each is None if the line has no arrivals, or no demand.
         model, result: The model, and its solution in its own time unit.
 
     Example:
@@ -51,6 +53,9 @@ class Scenario:
     availability: float
     work_in_process: float | None = None
     lead_time: float | None = None
+    lost: float | None = None
+    fill_rate: float | None = None
+    mean_backlog: float | None = None
     method: str
     model: AnyModel = field(metadata=HIDDEN, repr=False)
     result: Any = field(metadata=HIDDEN, repr=False, compare=False)
@@ -150,7 +155,10 @@ class WhatIf(Printable):
 
     def _tables(self) -> list[Rows]:
         per = f" per {self.time_unit}" if self.time_unit and self.figure != "mean_level" else ""
-        rows = [["scenario", self.figure.replace("_", " ") + per, "gain", "simulated gain", "lead time", ""]]
+        rows = [
+            ["scenario", self.figure.replace("_", " ") + per, "gain", "simulated gain", "lead time", "arrivals lost"]
+        ]
+        rows[0] += ["fill rate", "mean backlog", ""]
         for name, each in {BASE: self.base, **self.scenarios}.items():
             gains, verdict = ["", ""], ""
             if each is not self.base:
@@ -158,7 +166,11 @@ class WhatIf(Printable):
                 if each.simulated_gain is not None:
                     gains[1] = signed(each.simulated_gain, each.simulated_gain_half_width or 0.0)
                 verdict = "" if each.resolved else "too small to tell" if each.gain_uncertainty else "no change"
+                is_open = each.lost is not None or each.fill_rate is not None  # Its other figures may have changed.
+                verdict += " in output" * (is_open and verdict == "no change")
             lead_time = f"{number(each.lead_time)} {self.time_unit or ''}".strip() if each.lead_time else ""
-            rows.append([name, number(each.value), *gains, lead_time, verdict])
+            ends = ["" if share is None else percent(share) for share in (each.lost, each.fill_rate)]
+            ends.append(number(each.mean_backlog) if each.mean_backlog else "")
+            rows.append([name, number(each.value), *gains, lead_time, *ends, verdict])
         used = [column for column in zip(*rows, strict=True) if any(column[1:])]
         return [list(map(list, zip(*used, strict=True)))]

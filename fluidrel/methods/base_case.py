@@ -14,6 +14,7 @@ from fluidrel.model.base import Model
 from fluidrel.model.distance import distance
 from fluidrel.model.line import Line
 from fluidrel.model.quantities import SECONDS
+from fluidrel.model.set_throughput import keeps_set_throughput
 
 _ROUNDING = 1e-9  # The tolerance of an exact solve. A smaller gain is none.
 _PILOTS = 9  # The most pilot runs, with that of the base case.
@@ -134,7 +135,8 @@ class BaseCase:
     ) -> Outcome:
         """Solve a model as `solve` would, and find its gain over the base case.
 
-        If either of the two must be simulated, the gain comes from paired runs of both.
+        If either of the two must be simulated, the gain comes from paired runs of both. It is 0 if arrivals or
+        demand set the same throughput for both.
 
         Args:
             model: The model to compare.
@@ -143,6 +145,8 @@ class BaseCase:
             always_pair: If False, a model with an analytic result is never simulated to pair it with the base case.
         """
         result = self._analytic_result(model)
+        if isinstance(model, Line) and keeps_set_throughput(self.model, model):
+            return Outcome(result or self._run(model, jobs), Gain(0.0, 0.0))
         before, after = self.estimate, result
         if isinstance(model, Line) and (not result or (always_pair and not self._analytic)):
             before, after = Estimate.of(self._paired_base), self._run(model, jobs)

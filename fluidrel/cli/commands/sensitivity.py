@@ -1,12 +1,13 @@
 """`fluidrel sensitivity`."""
 
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
 from fluidrel.cli.completion import parameter_names
 from fluidrel.cli.options import AsJson, Jobs, Method, ModelFile, Reader, TableFile, model_reader
 from fluidrel.cli.output import check_table_file, progress_bar, show
+from fluidrel.design.figures import ServiceFigure
 from fluidrel.design.sensitivities import sensitivity
 
 
@@ -16,6 +17,9 @@ def command(
     parameter: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Only this parameter. May be repeated.", autocompletion=parameter_names),
+    ] = None,
+    figure: Annotated[
+        str | None, typer.Option(help="Study fill_rate or lead_time, in place of a line's throughput.")
     ] = None,
     change: Annotated[float, typer.Option(help="The share by which each improvement changes its parameter.")] = 0.1,
     method: Method = "auto",
@@ -36,6 +40,7 @@ def command(
             model,
             method,
             parameters=parameter or None,
+            figure=cast(ServiceFigure | None, figure),
             change=change,
             precision=precision,
             jobs=jobs,

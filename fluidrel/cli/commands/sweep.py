@@ -32,7 +32,9 @@ def command(
     settings: Annotated[list[str], typer.Argument(metavar="NAME=VALUES...", help=f"One axis each: {_FORMS}.")],
     output: TableFile = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the sweep as PNG, SVG or PDF.")] = None,
-    figure: Annotated[str | None, typer.Option(help="The figure to draw. By default, capability.")] = None,
+    figure: Annotated[
+        str | None, typer.Option(help="The figure to draw. By default, capability. Others are lead_time and fill_rate.")
+    ] = None,
     method: Method = "auto",
     seed: Annotated[int, typer.Option(help="The seed of the points that are simulated.")] = 0,
     jobs: Jobs = None,
@@ -68,7 +70,7 @@ def command(
 def _values(name: str, text: str, others: int) -> np.ndarray:
     try:
         if ":" not in text:
-            return np.array([float(part) for part in text.split(",")])
+            return np.array([math.inf if part.strip() == "unbounded" else float(part) for part in text.split(",")])
         first, last, count = text.removesuffix(":log").split(":")
         check_points(int(count) * others)
         ends = float(first), float(last)

@@ -9,7 +9,7 @@ import numpy as np
 from fluidrel.design.linearising import linearisation
 from fluidrel.design.optimiser.problem import LIMITED, MERIT, STOCK_COST, Point, Problem
 from fluidrel.design.sizes import material_in_transit
-from fluidrel.errors import FluidrelError
+from fluidrel.errors import FluidrelError, ModelError
 from fluidrel.methods.choosing import answer, simulated_answer, smooth_answer
 from fluidrel.methods.contract import Effort, Linearised, Method
 from fluidrel.model.distance import apart
@@ -18,6 +18,7 @@ from fluidrel.model.layout import Layout, Loop
 from fluidrel.model.line import Line
 from fluidrel.model.parameters import with_values
 from fluidrel.model.quantities import RANGE
+from fluidrel.model.queues import open_queues
 from fluidrel.results.line import LineResult
 from fluidrel.support.arrays import Floats, Ints
 from fluidrel.support.workers import Workers
@@ -25,6 +26,8 @@ from fluidrel.support.workers import Workers
 _FINENESS, _FORCING = (2e-3, 2e-2), 20.0  # Derivatives are as rough as 20 times the last gain, within these limits.
 _TOLERANCE = 0.01  # The tolerance of the decomposition's fixed point, as a share of the derivatives' fineness.
 _EXACT_STEP, _ITERATED_STEP, _WIDE_STEP = 1e-6, 0.01, 0.15  # Relative steps for finite differences.
+_LEAST_SIMULATED_STEP = 5e-3  # A smaller relative change of the sizes is not worth another run.
+_UNSETTLED = 0.25  # A queue whose length a paired run cannot tell to this share is taken for one that grows for ever.
 
 
 class Jacobian(NamedTuple):
@@ -38,8 +41,8 @@ class Figures:
     """Turns a line's result into the array of figures that a `Problem` reads.
 
     Attributes:
-        paths: A row for each way by which material passes through the line, with 1 for the buffers on it. It has no rows
-            unless the lead time is limited.
+        paths: A row for each way through the line, with 1 for the buffers on it. It has no rows unless
+            the lead time is limited.
         stock_costs: The cost of a unit of stock in each buffer, with that of the pallets that carry it.
         unknown: The figures of a design that could not be solved.
         need_result: Whether the figures take a full result, and not just the throughput and the levels.
@@ -106,9 +109,12 @@ class Evaluator:
 
     Attributes:
         whole: Marks the sizes that it takes only as whole numbers.
+        least_step: The least relative change of a size that is worth an evaluation.
         results: The results so far, by the bytes of their sizes.
         errors: The errors of the designs that could not be solved, by the bytes of their sizes.
     """
+
+    least_step = 0.0
 
     def __init__(
         self, line: Line, problem: Problem, count: Callable[[int], None], known: dict[bytes, LineResult] | None = None
@@ -239,6 +245,8 @@ class AnalyticEvaluator(Evaluator):
 class SimulationEvaluator(Evaluator):
     """Evaluates designs by simulation, with common random numbers and one run length for all."""
 
+    least_step = _LEAST_SIMULATED_STEP
+
     def __init__(
         self, line: Line, problem: Problem, count: Callable[[int], None], effort: Effort, workers: Workers
     ) -> None:
@@ -246,7 +254,19 @@ class SimulationEvaluator(Evaluator):
         self._effort, self._workers, self._jobs = effort, workers, effort.jobs
 
     def _solve(self, line: Line) -> LineResult:
-        return simulated_answer(line, "auto", self._effort._replace(jobs=self._jobs)).result
+        result = simulated_answer(line, "auto", self._effort._replace(jobs=self._jobs)).result
+        for b, is_backlog in open_queues(line):
+            figures, key = (
+                vars(result.buffers[line.layout.buffer_names[b]]),
+                "mean_backlog" if is_backlog else "mean_level",
+            )
+            if figures.get(f"{key}_half_width", 0.0) > _UNSETTLED * (figures[key] + self._offsets[b]):
+                cause, remedy = (
+                    "a queue would grow for ever, or nearly so",
+                    "speed up the line, or allow larger buffers",
+                )
+                raise ModelError(cause, remedy, code="no_steady_state", path=("buffers", b))
+        return result
 
     def at_each(self, designs: Sequence[Floats]) -> list[Point]:
         """Evaluate designs in parallel, each on a core of its own."""

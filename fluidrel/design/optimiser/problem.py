@@ -122,7 +122,7 @@ class Problem:
         return np.concatenate([figures[..., :1] - self.target, limits - figures[..., LIMITED]], axis=-1)
 
     def violation(self, figures: Floats) -> Floats:
-        """A weighted sum of the shares by which the target and the limits are missed. It is infinite for NaN figures."""
+        """A weighted sum of the shares by which the target and the limits are missed. NaN figures give infinity."""
         late, allowed = np.maximum(self.lead_time(figures) / self.limit - 1, 0), 1 - self.fill_rates
         short = np.maximum(1 - figures[..., MERIT] / self.target, 0) if self.target else 0 * figures[..., MERIT]
         unmet = (np.maximum(self.shortages(figures) - allowed, 0) / allowed).sum(axis=-1)

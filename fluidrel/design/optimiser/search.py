@@ -17,6 +17,7 @@ from fluidrel.methods.catalogue import DECOMPOSITION, SIMULATION
 from fluidrel.methods.choosing import SEED, Answer, has_analytic_method, simulated_answer, smooth_answer
 from fluidrel.methods.contract import Effort, Estimate, Method
 from fluidrel.model.line import Line
+from fluidrel.model.queues import open_queues
 from fluidrel.results.line import LineResult
 from fluidrel.support.arrays import Floats
 from fluidrel.support.workers import Workers
@@ -30,6 +31,7 @@ _AS_GOOD_AS_MET = 0.002  # A start that has no larger violation than this is ran
 _PALLET_SHARES = (1.0, 0.6, 0.35, 0.2, 0.1, 0.03, 0.0)  # Counts to start from, as shares of their loop's places.
 _MOST_SIMULATED = 30  # With more sizes to choose, a run for each costs too much, and the decomposition leads.
 _RUN_LENGTHS = (1.0, 2.5)  # Of the runs for exploring and for the last steps, as multiples of a usual one.
+_MOST_LONGER = 4.0  # A nearly endless queue takes a vast run. Its pilot counts as at most this many times the first.
 _CHECKS = 8  # The most times that an answer is verified and refined again.
 _BIAS = 1e-4  # The surrogate's least relative error that calls for refining an answer again.
 _MISLED = 0.015  # Where a simulation finds the surrogate off by this share, the search begins again with paired runs.
@@ -46,7 +48,8 @@ class Search:
 
     Args:
         line: The line, in which only those buffers are unbounded that are to stay so.
-        present, before: The design of the line as it is, and its answer by method "auto"; None if it has no steady state.
+        present: The design of the line as it is.
+        before: Its answer by method "auto", or None if it has no steady state.
         workers: Run the simulations of several designs at once.
         progress: Is called with the number of evaluations so far.
 
@@ -61,6 +64,7 @@ class Search:
         self._line, self._present, self._before = line, present, before
         self._workers, self._progress, self._evaluators = workers, progress, list[Evaluator]()
         self.evaluations, self.warnings, self._is_misled = 0, dict[WarningText, None](), False
+        self._first_duration = 0.0
 
     def _count(self, more: int) -> None:
         self.evaluations += more
@@ -112,14 +116,21 @@ class Search:
                 failure = error
                 continue
             if method.pairing:
+                duration = result.diagnostics["duration"] if open_queues(line) else 1.0
+                self._first_duration = self._first_duration or duration
+                longer *= min(_MOST_LONGER * self._first_duration / duration, 1.0)
                 setting = method.pairing.common_setting([Estimate.of(result)], [line], longer)
                 effort = effort._replace(setting=setting, precision=math.inf)
             return SimulationEvaluator(self._line, problem, self._count, effort, self._workers)
         raise failure
 
     def _pilots(self, problem: Problem) -> list[Floats]:
-        """Designs from which to take the length of the runs: a usual one, and others in case its queues are endless."""
-        usual, *others = (self._uniform_design(problem, k) for k in (_FIRST_SCALE, _FIRST_SCALE + 2, 0, -2))
+        """Designs from which to take the length of the runs: a usual one, and others in case it has no steady state.
+
+        A queue without a limit takes long to settle in a tight design, so a line that has one begins with more room.
+        """
+        scales = (_FIRST_SCALE + 2, _FIRST_SCALE) if open_queues(self._line) else (_FIRST_SCALE, _FIRST_SCALE + 2)
+        usual, *others = (self._uniform_design(problem, k) for k in (*scales, 0, -2))
         designs = (problem.projected(sizes, problem.whole) for sizes in (usual, problem.sizes(self._line), *others))
         return list({sizes.tobytes(): sizes for sizes in designs}.values())
 
@@ -255,7 +266,7 @@ class Search:
         return self.best(asked, self._feasible_design(asked, best))
 
     def _steadier(self, problem: Problem, sizes: Floats, default: Evaluator) -> list[Point]:
-        """Designs on the way from one that "auto" cannot solve to the best start that it can, up to the first it solves.
+        """Designs on the way from one that "auto" cannot solve to a start that it can, up to the first it solves.
 
         At the very edge of having a steady state, a paired run may find one where the run of "auto" does not.
         """

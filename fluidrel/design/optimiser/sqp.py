@@ -17,7 +17,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from fluidrel.design.optimiser.evaluators import Evaluator
-from fluidrel.design.optimiser.problem import LIMITED, STOCK_COST, MERIT, Point, Problem
+from fluidrel.design.optimiser.problem import LIMITED, MERIT, STOCK_COST, Point, Problem
 from fluidrel.support.arrays import Floats, Ints
 
 _MOST_STEPS = 60
@@ -150,6 +150,8 @@ def run_sqp(problem: Problem, evaluator: Evaluator, point: Point, free: Ints) ->
         least += model.multipliers[2:][: len(problem.fill_rates)].sum() * problem.fineness * len(free)
         reach = np.maximum(low - model.logs, -radius), np.minimum(high - model.logs, radius)
         step = _step(model, model.slack, *reach)
+        if not short and np.abs(step).max() < evaluator.least_step:
+            break
         if not short and model.predicted_gain(step) < least / 20:
             afresh = model._replace(curvature=model.before_bfgs)  # A step across a corner makes BFGS overestimate it.
             if not may_reset or afresh.predicted_gain(_step(afresh, model.slack, *reach)) < 5 * least:

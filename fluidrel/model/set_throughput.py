@@ -1,30 +1,12 @@
-"""What arrivals and demand mean for the design tools: figures of their own, and a throughput that they may fix."""
+"""Lines whose throughput is set from outside, by arrivals or demand of which nothing is lost."""
 
 import math
+from typing import Any
 
-from fluidrel.errors import WarningText
+from fluidrel.model.base import Model
 from fluidrel.model.buffer import Buffer
 from fluidrel.model.line import Line
-from fluidrel.results.line import LineResult
-
-END_FIGURES = ("lost", "fill_rate", "mean_backlog")
-
-
-def end_figures(line: Line, result: LineResult) -> dict[str, float]:
-    """Those of `END_FIGURES` that a solved line has, for all its arrivals and all its demand together.
-
-    Where several buffers have a figure, each one's own follows, by a name such as "store.fill_rate".
-    """
-    ends = [(name, buffer.end) for name, buffer in zip(line.layout.buffer_names, line.buffers, strict=True)]
-    rates, found = {name: end.mean_rate for name, end in ends if end}, {}
-    for key in END_FIGURES:
-        own = {name: x for name in rates if (x := getattr(result.buffers[name], key)) is not None}
-        if own:
-            total = sum(rates[name] for name in own)
-            found[key] = sum(x if key == "mean_backlog" else rates[name] / total * x for name, x in own.items())
-        if len(own) > 1:
-            found |= {f"{name}.{key}": x for name, x in own.items()}
-    return found
+from fluidrel.model.parameters import ParameterPath
 
 
 def _loses_nothing(buffer: Buffer) -> bool:
@@ -62,13 +44,23 @@ def _works_alike(line: Line, j: int) -> bool:
     )
 
 
-def end_words(buffer: Buffer) -> str:
-    """The arrivals or the demand of a buffer in words, such as "the demand at 'store'"."""
-    return f"the {'arrivals' if buffer.arrivals else 'demand'} at {buffer.name!r}"
+def moves_set_throughput(line: Line, path: ParameterPath) -> bool:
+    """Whether a parameter can change a throughput that a `pace_setter` fixes: by what comes in, or by the yield."""
+    if path[0] == "buffers" and path[2] in ("arrivals", "demand"):
+        return _loses_nothing(line.buffers[path[1]]) and path[-1] not in ("cv", "shape")
+    return path[2] in ("scrap", "rework", "ratios")
 
 
-def set_throughput_warning(line: Line, setter: Buffer, remedy: str) -> WarningText:
-    """The warning that this buffer, the line's `pace_setter`, fixes its throughput."""
-    path = ("buffers", line.buffers.index(setter), "arrivals" if setter.arrivals else "demand")
-    cause = f"throughput is set by {end_words(setter)}, so faster devices and larger buffers only shorten the wait"
-    return WarningText(cause, remedy, code="throughput_is_set", path=path, place="")
+def keeps_set_throughput(base: Model, other: Model) -> bool:
+    """Whether arrivals or demand fix the throughput of both these lines, and at the same value."""
+    if not (isinstance(base, Line) and isinstance(other, Line) and pace_setter(base) and pace_setter(other)):
+        return False
+    return _what_sets_throughput(base) == _what_sets_throughput(other)
+
+
+def _what_sets_throughput(line: Line) -> tuple[Any, ...]:
+    ends = [buffer.end.mean_rate if buffer.end and _loses_nothing(buffer) else None for buffer in line.buffers]
+    links = [(buffer.upstream, buffer.downstream, buffer.ratios) for buffer in line.buffers]
+    loses = any(device.scrap for device in line.devices)  # Without scrap, all that is reworked gets through in the end.
+    yields = [(device.name, device.scrap, loses and device.rework) for device in line.devices]
+    return line.time_unit, ends, links, yields
