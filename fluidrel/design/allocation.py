@@ -3,16 +3,16 @@
 import math
 import secrets
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from fluidrel.design.allocation_arguments import Bounds, Costs, check_costs, fill_rates, size_bounds, size_costs
 from fluidrel.design.allocation_result import Allocation, Confirmation
+from fluidrel.design.optimiser.goals import best_design, check_target, goal_of, judged_by
 from fluidrel.design.optimiser.problem import Problem, least_fill_rate
 from fluidrel.design.optimiser.search import Search
 from fluidrel.design.sizes import material_in_transit, material_of_a_stop, sizes_of
-from fluidrel.design.wording import end_words, set_throughput_warning
+from fluidrel.design.wording import set_throughput_warning
 from fluidrel.errors import ModelError, WarningText, about, within_memory
 from fluidrel.methods.base_case import BaseCase, Gain, gain_between
 from fluidrel.methods.catalogue import SIMULATION
@@ -20,21 +20,14 @@ from fluidrel.methods.choosing import Answer, answer
 from fluidrel.methods.contract import Effort, Estimate
 from fluidrel.model.arguments import duration, rate, require_line, share, texts, value, whole
 from fluidrel.model.base import Model
-from fluidrel.model.buffer import Buffer
 from fluidrel.model.distance import apart
 from fluidrel.model.line import Line
 from fluidrel.model.set_throughput import keeps_set_throughput, pace_setter
 from fluidrel.results.line import LineResult
-from fluidrel.support.arrays import Floats
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.progress import Wait
-from fluidrel.support.text import number
 from fluidrel.support.workers import Workers
 
-_NEARLY_ALL = 0.999  # With no target or margin, the fewest pallets are chosen that give this share of throughput.
-_TIE = 0.05  # Merit breaks ties between designs of least capacity or cost: all of it is worth this many places.
-_SLIVER = 1e-3  # Where sizes may be fractions, this share of a size's scale stands for one place.
-_ROUNDING = 1e-9  # The tolerance of an exact solve.
 _SERVICE_GOALS = ("highest fill rate", "shortest lead time")
 _USUAL_EVALUATIONS = 10  # For the progress shown: those of an analytic search, or for each size in a simulated one.
 _BARELY_STABLE = WarningText(
@@ -64,7 +57,7 @@ def optimize(
     seed: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Allocation:
-    """Choose the buffers' capacities for the most profit, the least total capacity or the most throughput.
+    """Choose the buffers' capacities for the most profit or throughput, or the least total capacity or cost.
 
     The goal is set by the first of these that is given: a `margin` (the most profit), costs with a `fill_rate` (the
     least cost), a target (the least capacity), a total (the most throughput), a `fill_rate` (the least capacity), or a
@@ -101,7 +94,7 @@ def optimize(
         {'B1': 62.0}
         >>> store = fr.Buffer(name="store", capacity=20, demand=fr.Demand(rate=0.8, backlog=True))
         >>> fr.optimize(fr.Line.series(a, store), fill_rate=0.95, integer=True).capacities
-        {'store': 31.0}
+        {'store': 32.0}
     """
     line = require_line(line, "optimize")
     if not line.buffers:
@@ -143,17 +136,17 @@ def optimize(
     present, roomy = problem.sizes(line), np.append(material_in_transit(line) + 4 * stops, low[count:])
     start = problem.line(line, np.where(np.isinf(present), np.clip(np.ceil(roomy), low, high), present))
     setter = pace_setter(start)
-    goal = _goal(problem, margin is not None, setter, has_goal or not choose_pallets)
+    goal = goal_of(problem, margin is not None, setter, has_goal or not choose_pallets)
     with Wait("optimising", progress) as wait, Workers() as workers:
         before, warnings = _as_it_is(line)
         if setter and before:
-            _check_target(problem.target, setter, before.result, 2 * before.result.uncertainty)
+            check_target(problem.target, setter, before.result, 2 * before.result.uncertainty)
         usual = _USUAL_EVALUATIONS * (len(present) if not before or before.method.pairing else 1)
         search = Search(start, present, before, workers, lambda count: wait.tell(1 - math.exp(-count / usual)))
-        sizes, result = _searched(search, _judged_by(problem, goal, setter, before), goal)
+        sizes, result = best_design(search, judged_by(problem, goal, setter, before), goal)
         model = problem.line(line, sizes)
         if setter:
-            _check_target(problem.target, setter, result, 0.0)
+            check_target(problem.target, setter, result, 0.0)
         warnings += [*result.warnings, *search.warnings]
         if goal not in _SERVICE_GOALS and problem.limit == math.inf and fill_rate is None:
             remedy = "give max_lead_time or a fill_rate, since nothing else keeps the wait short"
@@ -162,8 +155,8 @@ def optimize(
         gain = _gain(line, before.result, model, result) if before else Gain(math.nan, math.nan)
         confirmation = _confirm(line, model, precision, seed, warnings) if confirm and before else None
         wait.tell(1.0)
-    names, spare, was = line.layout.buffer_names, total - sizes[:count].sum(), before and before.result
-    cost, old_cost = _cost(problem, model, result), was and _cost(problem, line, was)
+    names, spare, was = line.layout.buffer_names, total - sizes[:count].sum(), before.result if before else None
+    cost, old_cost = _cost(problem, model, result), _cost(problem, line, was) if was else None
     return Allocation(
         goal=goal,
         model=model,
@@ -183,9 +176,9 @@ def optimize(
         previous_cost_rate=old_cost if goal == "least cost" else None,
         pallets=FrozenDict({each.name: each.count for each in model.pallets}),
         previous_pallets=FrozenDict({each.name: each.count for each in line.pallets}),
-        previous_lead_time=was and was.lead_time,
+        previous_lead_time=was.lead_time if was else None,
         lead_time=result.lead_time,
-        previous_fill_rate=was and least_fill_rate(was),
+        previous_fill_rate=least_fill_rate(was) if was else None,
         fill_rate=least_fill_rate(result),
         confirmation=confirmation,
         evaluations=search.evaluations,
@@ -202,61 +195,6 @@ def _as_it_is(line: Line) -> tuple[Answer | None, list[WarningText]]:
             raise
         cause = f"the line as it is has no figures to compare with, since {error.cause}"
         return None, [WarningText(cause, code="no_base_case", path=error.path, place=error.place)]
-
-
-def _goal(problem: Problem, has_margin: bool, setter: Buffer | None, sizes_buffers: bool) -> str:
-    """The name of what is sought. `setter` is the line's `pace_setter`."""
-    if has_margin:
-        return "most profit"
-    if problem.space_costs.any() or problem.stock_costs.any():
-        return "least cost"
-    if problem.target or (len(problem.fill_rates) and problem.total == math.inf):
-        return "least capacity"
-    if not setter or setter.has_backlog:
-        return "highest fill rate" if setter else "most capability"
-    return "least capacity" if sizes_buffers and problem.total == math.inf else "shortest lead time"
-
-
-def _judged_by(problem: Problem, goal: str, setter: Buffer | None, before: Answer | None) -> Problem:
-    """The problem with the merit that suits its goal. If `setter` fixes the throughput, it has no target."""
-    problem = replace(problem, target=0.0) if setter else problem
-    if setter and setter.has_backlog and goal != "most profit":
-        return replace(problem, merit="fill rate", usual_merit=1.0)
-    if goal == "shortest lead time":
-        problem = replace(problem, merit="lead time", usual_merit=problem.usual_merit / problem.offsets.sum())
-    return replace(problem, usual_merit=problem.merit_of(before.result) or problem.usual_merit) if before else problem
-
-
-def _searched(search: Search, problem: Problem, goal: str) -> tuple[Floats, LineResult]:
-    """The best design for a goal. Unless they have a price, its pallets are then the fewest that will do."""
-    is_capacity = np.arange(len(problem.low)) < problem.buffers
-    if goal == "least cost":
-        costs = problem.space_costs + problem.stock_costs
-        worth = _TIE * _SLIVER * (costs * problem.offsets)[costs > 0].min()
-        return search.best(replace(problem, margin=worth / (problem.target or problem.usual_merit)))
-    sizes, result = search.best(_least_size_problem(problem, is_capacity) if goal == "least capacity" else problem)
-    if goal == "most profit" or is_capacity[problem.free].all():
-        return sizes, result
-    low, high = np.where(is_capacity, sizes, [problem.low, problem.high])
-    target = problem.target if goal == "least capacity" else _NEARLY_ALL * problem.merit_of(result)
-    return search.best(_least_size_problem(replace(problem, low=low, high=high, target=target), ~is_capacity), sizes)
-
-
-def _least_size_problem(problem: Problem, counted: np.ndarray) -> Problem:
-    """Restate a problem as that of the least sum of the `counted` sizes that keeps to its constraints."""
-    place = min(problem.offsets[counted & ~problem.unbounded].min(initial=math.inf) * _SLIVER, 1.0)
-    place = 1.0 if problem.whole[counted].any() else place
-    return replace(problem, margin=_TIE * place / (problem.target or problem.usual_merit), space_costs=1.0 * counted)
-
-
-def _check_target(target: float, setter: Buffer, result: LineResult, doubt: float) -> None:
-    """Raise if the throughput that `setter` fixes misses the target by more than the share `doubt`."""
-    if result.capability * (1 + doubt + _ROUNDING) < target:
-        cause = f"{number(target)} cannot be reached, since the throughput is set by {end_words(setter)}"
-        remedy = (
-            f"it is {result.capability:.6g} whatever the buffers, so ask for a fill_rate or a max_lead_time instead"
-        )
-        raise ModelError(cause, remedy, code="infeasible", path=("target_capability",))
 
 
 def _cost(problem: Problem, line: Line, result: LineResult) -> float:

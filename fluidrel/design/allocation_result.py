@@ -139,8 +139,8 @@ class Allocation(Printable):
         if self.unspent:
             rows.append(["unspent capacity", number(self.unspent)])
         if seen := self.confirmation:
-            change = f"{seen.gain / seen.before:+.2%} ± {seen.gain_half_width / seen.before:.2%}"
-            rows.append(["simulated", f"{number(seen.before)} → {number(seen.after)} ({change})"])
+            gained = f"{seen.gain / seen.before:+.2%} ± {seen.gain_half_width / seen.before:.2%}"
+            rows.append(["simulated", f"{number(seen.before)} → {number(seen.after)} ({gained})"])
         return rows
 
     def _tables(self) -> list[Rows]:

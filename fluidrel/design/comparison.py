@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from typing import Any
 
+from fluidrel.design.figures import END_FIGURES, end_figures
+from fluidrel.design.wording import END_TITLES, end_cell
 from fluidrel.errors import FluidrelError, ModelError, WarningText, about, brief, within_memory
 from fluidrel.methods.catalogue import CATALOGUE, SIMULATION
 from fluidrel.methods.contract import Effort
@@ -14,6 +16,7 @@ from fluidrel.model.arguments import require_line, share, value
 from fluidrel.model.base import Model
 from fluidrel.model.line import Line
 from fluidrel.results.base import HIDDEN, Printable, Rows
+from fluidrel.results.line import LineResult
 from fluidrel.support.compiling import count_solve
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.text import number, percent
@@ -25,7 +28,8 @@ _TIMINGS, _TIMING_SECONDS = 4, 20.0  # A method's time is the least of this many
 class MethodFigures:
     """One method's figures for the line, the relative `error` of its throughput against the simulator, and its time.
 
-    A method of the user's own has an `availability` and an `uncertainty` only if it gives them.
+    A method of the user's own has an `availability` and an `uncertainty` only if it gives them. For a line with
+    arrivals or demand, `lost`, `fill_rate` and `mean_backlog` are as in `Scenario`.
     """
 
     capability: float
@@ -33,6 +37,10 @@ class MethodFigures:
     error: float
     seconds: float
     uncertainty: float | None = None
+    _: KW_ONLY
+    lost: float | None = None
+    fill_rate: float | None = None
+    mean_backlog: float | None = None
 
     @property
     def throughput(self) -> float:
@@ -74,6 +82,7 @@ class Comparison(Printable):
     skipped_codes: Mapping[str, str] = field(default_factory=FrozenDict, metadata=HIDDEN)
     capability_half_width: float
     warnings: tuple[WarningText, ...]
+    _refusals: tuple[str, ...] = field(default=(), metadata=HIDDEN)  # Which keys of the line each skipped method lacks.
 
     @property
     def throughput_half_width(self) -> float:
@@ -82,6 +91,7 @@ class Comparison(Printable):
 
     def _tables(self) -> list[Rows]:
         noise = f"±{self.capability_half_width / self.methods['simulation'].capability:.2%}"
+        ends = [key for key in END_FIGURES if any(end_cell(key, getattr(m, key)) for m in self.methods.values())]
         rows = [
             [
                 name,
@@ -89,17 +99,27 @@ class Comparison(Printable):
                 "" if m.availability is None else percent(m.availability),
                 noise if name == "simulation" else f"{m.error:+.2%}",
                 f"{1e3 * m.seconds:,.1f} ms",
+                *(end_cell(key, getattr(m, key)) for key in ends),
             ]
             for name, m in self.methods.items()
         ]
-        rows += [[name, "not applicable", "", "", ""] for name in self.skipped]
-        return [[["method", "capability", "availability", "error", "time"], *rows]]
+        rows += [[name, "not applicable", *[""] * (3 + len(ends))] for name in self.skipped]
+        return [[["method", "capability", "availability", "error", "time", *(END_TITLES[key] for key in ends)], *rows]]
+
+    def _notes(self) -> list[str]:
+        return [*self._refusals, *super()._notes()]
 
 
 def capability_of(name: str, answer: Any) -> float:
     """The throughput in what the named method returned: a number, or an object with a `capability` or `throughput`."""
     found = getattr(answer, "capability", getattr(answer, "throughput", answer))
     return value(f"the capability from method {brief(name)}", found, zero=True, path=("methods", name))
+
+
+def _ends(line: Line, answer: Any) -> dict[str, float]:
+    """The figures of all the line's arrivals and demand, if a method returned a whole result."""
+    found = end_figures(line, answer) if isinstance(answer, LineResult) and answer.buffers else {}
+    return {key: found[key] for key in END_FIGURES if key in found}
 
 
 def _methods_to_compare(methods: Mapping[str, OwnMethod] | Iterable[OwnMethod]) -> dict[str, OwnMethod]:
@@ -158,7 +178,8 @@ def compare(
     started = time.perf_counter()
     truth = apply(line, SIMULATION.name, effort)
     seconds = time.perf_counter() - started
-    found = {"simulation": MethodFigures(truth.capability, truth.availability, 0.0, seconds, truth.uncertainty)}
+    own = truth.capability, truth.availability, 0.0, seconds, truth.uncertainty
+    found, refusals = {"simulation": MethodFigures(*own, **_ends(line, truth))}, []
     skipped, codes, warnings = {}, {}, [about("simulation", warning) for warning in truth.warnings]
     for name, method in tried.items():
         times: list[float] = []
@@ -170,11 +191,15 @@ def compare(
         except (FluidrelError, NotImplementedError) as error:
             skipped[name] = str(error) or "it is not implemented for this line"
             codes[name] = error.code if isinstance(error, FluidrelError) else "unsupported"
+            if isinstance(error, FluidrelError) and name in CATALOGUE and not CATALOGUE[name].takes(line):
+                refusals.append(error.cause)
             continue
         capability = capability_of(name, result)
         availability, uncertainty = (getattr(result, key, None) for key in ("availability", "uncertainty"))
         error_share = capability / truth.capability - 1 if truth.capability else 0.0
-        found[name] = MethodFigures(capability, availability, error_share, min(times), uncertainty)
+        found[name] = MethodFigures(
+            capability, availability, error_share, min(times), uncertainty, **_ends(line, result)
+        )
         for warning in getattr(result, "warnings", ()):  # A user's own method may give plain strings.
             warnings.append(
                 about(name, warning if isinstance(warning, WarningText) else WarningText(str(warning), code="other"))
@@ -186,4 +211,5 @@ def compare(
         skipped_codes=FrozenDict(codes),
         capability_half_width=truth.capability_half_width,
         warnings=tuple(warnings),
+        _refusals=tuple(refusals),
     )

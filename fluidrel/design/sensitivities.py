@@ -13,7 +13,7 @@ from fluidrel.design.levers import is_whole, moved, span, usual_parameters
 from fluidrel.design.sensitivity_result import Effect, Improvement, SensitivityResult
 from fluidrel.design.simulated_derivatives import SimulatedDerivatives
 from fluidrel.design.wording import as_percent, describe, describe_more, describe_move, set_throughput_warning
-from fluidrel.errors import ModelError, brief, suggest, within_memory
+from fluidrel.errors import ModelError, WarningText, brief, suggest, within_memory
 from fluidrel.methods.base_case import main_figure
 from fluidrel.methods.catalogue import EXACT, MethodName
 from fluidrel.methods.choosing import SEED, Answer, answer, simulated_answer
@@ -79,8 +79,7 @@ def sensitivity(
     better, samples = SERVICE_SIGNS.get(studies, 1.0), sampled_means(model)
     paces = {} if studies in SERVICE_SIGNS else _paces(model, chosen)
     studied = chosen | _choose(model, [name for name in (*samples, *paces.values()) if name not in chosen])
-    setter = pace_setter(model) if isinstance(model, Line) and studies == "capability" else None
-    varied = {name: each for name, each in studied.items() if not setter or moves_set_throughput(model, each.path)}
+    varied, warnings = _what_matters(model, studies, studied)
     with Wait("differentiating", progress) as wait, Workers(jobs) as workers:
         differentiator = _differentiator(model, method, studies, effort, varied)
         base, derivatives = differentiator.base, {name: Derivative(0.0) for name in studied if name not in varied}
@@ -104,13 +103,8 @@ def sensitivity(
             tried += [each] if each and each.gain > _LEAST_GAIN else []
             wait.tell(0.7 + 0.3 * len(tried) / _RANKED)
         wait.tell(1.0)
-    speeds, warnings = _speed_effects(model, {each.path: effects[name] for name, each in chosen.items()}, better), []
+    speeds = _speed_effects(model, {each.path: effects[name] for name, each in chosen.items()}, better)
     limited_by, limit = _outer_limit({key: effects[name] for key, name in paces.items() if name in effects}, speeds)
-    if isinstance(model, Line) and setter:
-        service = "fill_rate" if setter.has_backlog else "lead_time"
-        warnings.append(
-            set_throughput_warning(model, setter, f"rank them by the figure {service!r} (--figure, or figure=)")
-        )
     samples = {name: sample for name, sample in samples.items() if name in effects}
     from_data, shares = data_uncertainty(samples, {name: effects[name].elasticity for name in samples})
     return SensitivityResult(
@@ -147,6 +141,17 @@ def _figure(model: Model, given: Any) -> tuple[str, str]:
 def _is_business(path: ParameterPath) -> bool:
     """Whether a parameter sets how much arrives or is asked for. Less shortens a wait, but is no improvement."""
     return ("arrivals" in path[2:3] or "demand" in path[2:3]) and path[-1] not in ("cv", "sd", "shape")
+
+
+def _what_matters(
+    model: Model, figure: str, parameters: dict[str, Parameter]
+) -> tuple[dict[str, Parameter], list[WarningText]]:
+    """The parameters that can move the figure at all, with a warning if arrivals or demand fix it."""
+    if not (isinstance(model, Line) and figure == "capability" and (setter := pace_setter(model))):
+        return parameters, []
+    remedy = f"rank them by the figure {'fill_rate' if setter.has_backlog else 'lead_time'} (--figure, or figure=)"
+    moving = {name: each for name, each in parameters.items() if moves_set_throughput(model, each.path)}
+    return moving, [set_throughput_warning(model, setter, remedy)]
 
 
 def _paces(model: Model, chosen: Mapping[str, Parameter]) -> dict[tuple[str, str], str]:

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from fluidrel.design.wording import signed
+from fluidrel.design.wording import END_TITLES, end_cell, signed
 from fluidrel.errors import WarningText
 from fluidrel.io.table_output import Table
 from fluidrel.model.kinds import AnyModel
 from fluidrel.results.base import HIDDEN, Printable, Rows
 from fluidrel.results.records import tabulate
-from fluidrel.support.text import number, percent
+from fluidrel.support.text import number
 
 BASE, PLAN = "(base)", "(plan)"
 
@@ -155,10 +155,8 @@ class WhatIf(Printable):
 
     def _tables(self) -> list[Rows]:
         per = f" per {self.time_unit}" if self.time_unit and self.figure != "mean_level" else ""
-        rows = [
-            ["scenario", self.figure.replace("_", " ") + per, "gain", "simulated gain", "lead time", "arrivals lost"]
-        ]
-        rows[0] += ["fill rate", "mean backlog", ""]
+        titles = ["scenario", self.figure.replace("_", " ") + per, "gain", "simulated gain", "lead time"]
+        rows = [[*titles, *END_TITLES.values(), ""]]
         for name, each in {BASE: self.base, **self.scenarios}.items():
             gains, verdict = ["", ""], ""
             if each is not self.base:
@@ -169,8 +167,7 @@ class WhatIf(Printable):
                 is_open = each.lost is not None or each.fill_rate is not None  # Its other figures may have changed.
                 verdict += " in output" * (is_open and verdict == "no change")
             lead_time = f"{number(each.lead_time)} {self.time_unit or ''}".strip() if each.lead_time else ""
-            ends = ["" if share is None else percent(share) for share in (each.lost, each.fill_rate)]
-            ends.append(number(each.mean_backlog) if each.mean_backlog else "")
+            ends = [end_cell(key, getattr(each, key)) for key in END_TITLES]
             rows.append([name, number(each.value), *gains, lead_time, *ends, verdict])
         used = [column for column in zip(*rows, strict=True) if any(column[1:])]
         return [list(map(list, zip(*used, strict=True)))]

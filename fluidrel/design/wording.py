@@ -9,7 +9,10 @@ from fluidrel.model.buffer import Buffer
 from fluidrel.model.line import Line
 from fluidrel.model.parameters import Parameter, ParameterPath
 from fluidrel.model.rules import Control
-from fluidrel.support.text import number, plus_minus
+from fluidrel.support.text import number, percent, plus_minus
+
+END_TITLES = {"lost": "arrivals lost", "fill_rate": "fill rate", "mean_backlog": "mean backlog"}
+"""The title of each figure of arrivals or demand in a table."""
 
 _WORDS = {  # For raising and for lowering a parameter.
     "mtbf": ("longer runs between failures", "shorter runs between failures"),
@@ -92,6 +95,11 @@ def describe_more(name: str, path: ParameterPath, more: int) -> str:
 def amount(value: float) -> str:
     """A number as it is printed, or "unbounded" for an infinite capacity."""
     return "unbounded" if value == math.inf else number(value)
+
+
+def end_cell(key: str, value: float | None) -> str:
+    """A figure of arrivals or demand in a table. It is blank where there is none, or no backlog."""
+    return "" if value is None else percent(value) if key != "mean_backlog" else number(value) if value else ""
 
 
 def as_percent(gain: float) -> str:

@@ -41,7 +41,9 @@ def merged_times(base: Part, first: Part, second: Part, merge: Merge) -> dict[st
     if isinstance(base, Device):
         found |= dict.fromkeys(SPEED_KEYS) | _time(three, SPEED_KEYS, merge).keys
     if isinstance(base, End):
-        found |= dict.fromkeys(PACE_KEYS) | _time(three, PACE_KEYS, merge).keys
+        pace = _time(three, PACE_KEYS, merge).keys
+        is_batched = "rate" in pace and any(part.lot > 1 for part in three[1:])  # Batches need an interval.
+        found |= dict.fromkeys(PACE_KEYS) | ({"interval": 1 / pace["rate"]} if is_batched else pace)
     if isinstance(base, TimeReserve):
         found |= _time(three, ("reserve",), merge).keys
     return found

@@ -33,7 +33,8 @@ def command(
     output: TableFile = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the sweep as PNG, SVG or PDF.")] = None,
     figure: Annotated[
-        str | None, typer.Option(help="The figure to draw. By default, capability. Others are lead_time and fill_rate.")
+        str | None,
+        typer.Option(help="The figure to draw. By default, capability. Others include lead_time and fill_rate."),
     ] = None,
     method: Method = "auto",
     seed: Annotated[int, typer.Option(help="The seed of the points that are simulated.")] = 0,

@@ -11,6 +11,7 @@ from fluidrel.design.optimiser.integer_search import search_integers
 from fluidrel.design.optimiser.problem import LIMITED, MERIT, Point, Problem, least_fill_rate
 from fluidrel.design.optimiser.refusals import fill_rate_error, lead_time_error, target_error
 from fluidrel.design.optimiser.sqp import run_sqp
+from fluidrel.design.optimiser.starts import ROOMY, explored, pilot_designs, uniform_design
 from fluidrel.design.sizes import least_capacities, material_in_transit
 from fluidrel.errors import FluidrelError, ModelError, WarningText
 from fluidrel.methods.catalogue import DECOMPOSITION, SIMULATION
@@ -25,10 +26,6 @@ from fluidrel.support.workers import Workers
 _RESOLUTION, _RESOLUTION_OF_RUNS = 1e-6, 5e-5  # Shares of merit, for analytic and for simulated searches.
 _FEW_SIZES = 8  # With more sizes than these the decomposition is rougher, and so is the resolution.
 _UNBOUNDED, _UNBOUNDED_IN_RUNS = 2e7, 2e3  # A size of this many offsets stands for an unbounded one.
-_START_SCALES = (0, 0.6, 2, 6, 20, 60, 200, 2000, math.inf)  # The capacities of the starting designs, in offsets.
-_FIRST_SCALE = 2  # The index of the one that is tried first.
-_AS_GOOD_AS_MET = 0.002  # A start that has no larger violation than this is ranked by its objective.
-_PALLET_SHARES = (1.0, 0.6, 0.35, 0.2, 0.1, 0.03, 0.0)  # Counts to start from, as shares of their loop's places.
 _MOST_SIMULATED = 30  # With more sizes to choose, a run for each costs too much, and the decomposition leads.
 _RUN_LENGTHS = (1.0, 2.5)  # Of the runs for exploring and for the last steps, as multiples of a usual one.
 _MOST_LONGER = 4.0  # A nearly endless queue takes a vast run. Its pilot counts as at most this many times the first.
@@ -70,20 +67,10 @@ class Search:
         self.evaluations += more
         self._progress(self.evaluations)
 
-    def _uniform_design(self, problem: Problem, k: int) -> Floats:
-        """The design with every capacity at `_START_SCALES[k]` times its offset, and as many pallets as are allowed.
-
-        A conveyor has that much room besides what travels on it.
-        """
-        sizes, count = problem.high.copy(), problem.buffers
-        capacities = _START_SCALES[k] * problem.offsets[:count] + material_in_transit(self._line)
-        sizes[:count] = np.minimum(capacities, problem.high[:count])
-        return sizes
-
     def _surrogate(self, problem: Problem) -> Method | None:
         """The analytic method that is to lead the search, or None if the designs must be simulated."""
         is_long = len(problem.free) > _MOST_SIMULATED
-        roomy = problem.projected(self._uniform_design(problem, 4), problem.whole)
+        roomy = problem.projected(uniform_design(self._line, problem, ROOMY), problem.whole)
         roomy[problem.buffers :] = problem.low[problem.buffers :]
         holds = has_analytic_method(self._line) and has_analytic_method(problem.line(self._line, roomy))
         if self._is_misled or not (is_long or holds):
@@ -123,68 +110,6 @@ class Search:
                 effort = effort._replace(setting=setting, precision=math.inf)
             return SimulationEvaluator(self._line, problem, self._count, effort, self._workers)
         raise failure
-
-    def _pilots(self, problem: Problem) -> list[Floats]:
-        """Designs from which to take the length of the runs: a usual one, and others in case it has no steady state.
-
-        A queue without a limit takes long to settle in a tight design, so a line that has one begins with more room.
-        """
-        scales = (_FIRST_SCALE + 2, _FIRST_SCALE) if open_queues(self._line) else (_FIRST_SCALE, _FIRST_SCALE + 2)
-        usual, *others = (self._uniform_design(problem, k) for k in (*scales, 0, -2))
-        designs = (problem.projected(sizes, problem.whole) for sizes in (usual, problem.sizes(self._line), *others))
-        return list({sizes.tobytes(): sizes for sizes in designs}.values())
-
-    def _starts(self, problem: Problem, evaluator: Evaluator, pallets: Floats) -> list[Point]:
-        """The starting designs, the best first: the present one, and uniform ones of rising or falling scale."""
-
-        def uniform(k: int) -> Point:
-            capacities = self._uniform_design(problem, k)[: problem.buffers]
-            return evaluator.at(problem.projected(np.append(capacities, pallets), evaluator.whole))
-
-        present = np.append(problem.sizes(self._line)[: problem.buffers], pallets)
-        wants_all = problem.total < math.inf and not (problem.space_costs.any() or len(evaluator.figures.paths))
-        first = len(_START_SCALES) - 2 if wants_all and problem.total < 20 * problem.offsets.sum() else _FIRST_SCALE
-        found = [uniform(first), evaluator.at(problem.projected(present, evaluator.whole))]
-        for way in (1, -1):
-            best, k = found[0], first + way
-            while 0 <= k < len(_START_SCALES):
-                found.append(point := uniform(k))
-                if point is not best and not problem.is_better(point, best) and not np.isnan(best.figures[MERIT]):
-                    break
-                best, k = point, k + way
-            if best is not found[0] and not np.isnan(best.figures[MERIT]):
-                break
-        ranks = {id(point): problem.rank(point) for point in found}
-        ranks = {key: (max(short, _AS_GOOD_AS_MET), loss) for key, (short, loss) in ranks.items()}
-        return sorted({id(point): point for point in found}.values(), key=lambda point: ranks[id(point)])
-
-    def _with_fewer_pallets(self, problem: Problem, evaluator: Evaluator, sizes: Floats) -> list[Point]:
-        """Evaluate a design's capacities with each of a range of pallet counts."""
-        line = problem.line(self._line, sizes, checked=False)
-        places = np.array([line.places(loop) for loop in line.loops])
-        ample = problem.offsets[: problem.buffers].sum() * _START_SCALES[4] + sizes[: problem.buffers].sum()
-        places = np.where(np.isinf(places), ample, places)
-        designs = (np.append(sizes[: problem.buffers], np.ceil(share * places)) for share in _PALLET_SHARES)
-        return evaluator.at_each([problem.projected(design, evaluator.whole) for design in designs])
-
-    def _explored(self, problem: Problem, evaluator: Evaluator) -> Point:
-        """The best design that SQP finds from a few starts: first with all the pallets allowed, and then with fewer."""
-        count, free = problem.buffers, problem.free
-        starts, found = self._starts(problem, evaluator, problem.high[count:]), list[Point]()
-        for start in starts[:3]:
-            found.append(run_sqp(problem, evaluator, start, free[free < count]))
-            # A buffer of capacity 0 may pay only once it is large, or with another. No local step can see that.
-            closed = (start.sizes == 0) & (found[0].sizes < 0.01 * problem.offsets) & (self._line.material == "flow")
-            is_trapped = len(found) == 1 and closed[free].any()
-            if not (is_trapped or problem.violation(found[-1].figures)):
-                break
-        if (free >= count).any():
-            best = min(found, key=problem.rank).sizes
-            roomier = problem.projected(3 * best + problem.offsets, evaluator.whole)
-            for sizes in [best] if (roomier == best).all() else [best, roomier]:
-                start = min(self._with_fewer_pallets(problem, evaluator, sizes), key=problem.rank)
-                found.append(run_sqp(problem, evaluator, start, free))
-        return min(found, key=problem.rank)
 
     def _finished(self, problem: Problem, evaluator: Evaluator, sizes: Floats, needs_sqp: bool) -> Point:
         """Refine a design: by SQP if it `needs_sqp`, then in its whole sizes, and then in any fractional ones again."""
@@ -239,14 +164,16 @@ class Search:
             problem = replace(problem, low=np.clip(self._least(problem, surrogate), problem.low, problem.high))
             evaluator: Evaluator = AnalyticEvaluator(self._line, problem, self._count, surrogate)
         else:
-            evaluator = self._simulation_evaluator(problem, self._pilots(problem), _RUN_LENGTHS[0])
+            evaluator = self._simulation_evaluator(problem, pilot_designs(self._line, problem), _RUN_LENGTHS[0])
         self._evaluators.append(evaluator)
         if start is None:
-            point = self._explored(problem, evaluator)
+            point = explored(self._line, problem, evaluator)
         else:
             point = run_sqp(problem, evaluator, evaluator.at(start), problem.free)
         if not surrogate:
-            evaluator = self._simulation_evaluator(problem, [point.sizes, *self._pilots(problem)], _RUN_LENGTHS[1])
+            evaluator = self._simulation_evaluator(
+                problem, [point.sizes, *pilot_designs(self._line, problem)], _RUN_LENGTHS[1]
+            )
         point = self._finished(problem, evaluator, point.sizes, not surrogate)
         known = {self._present.tobytes(): self._before.result} if self._before else {}
         default = Evaluator(self._line, problem, self._count, known)
@@ -270,10 +197,12 @@ class Search:
 
         At the very edge of having a steady state, a paired run may find one where the run of "auto" does not.
         """
-        starts = (default.at(each) for each in self._pilots(problem))
-        goal, found = next((each.sizes for each in starts if not np.isnan(each.figures[MERIT])), None), list[Point]()
-        for share in (1 / 64, 1 / 16, 1 / 4, 1.0) if goal is not None else ():
-            found.append(default.at(problem.projected(sizes + share * (goal - sizes), problem.whole)))
+        starts = (default.at(each) for each in pilot_designs(self._line, problem))
+        goal, found = next((each for each in starts if not np.isnan(each.figures[MERIT])), None), list[Point]()
+        if goal is None:
+            return []
+        for share in (1 / 64, 1 / 16, 1 / 4, 1.0):
+            found.append(default.at(problem.projected(sizes + share * (goal.sizes - sizes), problem.whole)))
             if not np.isnan(found[-1].figures[MERIT]):
                 break
         return found
