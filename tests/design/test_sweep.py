@@ -1,5 +1,6 @@
 import csv
 import json
+from itertools import zip_longest
 
 import numpy as np
 import pytest
@@ -68,9 +69,13 @@ def test_every_number_of_every_kind_can_be_swept(path):
     model = fr.load(path)
     base = fr.solve(model)
     near = approx(base.availability, rel=2 * base.uncertainty if base.method == "simulation" else 1e-6)
-    for name, parameter in parameters(model).items():
-        if parameter.value:
-            assert fr.sweep(model, {name: [parameter.value]}).availability[0] == near, name
+    by_part = {}
+    for name, (place, value) in parameters(model).items():
+        if value:  # Simulating is slow, so such a line has one number of each of its parts swept at a time.
+            by_part.setdefault(place[:2] if base.method == "simulation" else (), []).append((name, [value]))
+    for axes in zip_longest(*by_part.values()):
+        grid = dict(filter(None, axes))
+        assert fr.sweep(model, grid).availability.item() == near, grid
 
 
 def test_a_mean_is_swept_through_a_distribution():

@@ -32,7 +32,7 @@ FORMS = {
     },
 }
 SAME_NUMBER = {"failure_rate": "mtbf", "uptime.mean": "mtbf", "repair_rate": "mttr", "downtime.mean": "mttr"}
-SAME_NUMBER |= {"cycle_time": "rate", "cycle_time.mean": "rate"}
+SAME_NUMBER |= {"cycle_time": "rate", "cycle_time.mean": "rate", "interval": "rate", "interval.mean": "rate"}
 
 
 def alone(**keys):
@@ -81,8 +81,10 @@ def numbers(model):
         is_whole = place[-1] in ("count", "size", "shape", "observations", "capacity") or "ratios" in place
         new = (value or 0) + 1 if is_whole else 0.9 * (value or 0.01)
         # These move an MTBF, an MTTR or a rate too, and have tests of their own.
-        moves_another = {"availability", "low", "high", "means", "generator"} & set(place)
+        moves_another = {"availability", "low", "mode", "high", "sd", "batch", "means", "generator"} & set(place)
         moves_another = moves_another or (place[0] == "devices" and "states" in place)
+        if place[-1] == "travel_time" and not value and model.material == "parts":
+            continue  # A new conveyor may be too small for a larger batch, so the two rightly exclude each other.
         if place[-1] == "mean" and place[0] == "devices" and model.devices[place[1]].availability:
             continue
         try:
