@@ -146,7 +146,10 @@ def _is_business(path: ParameterPath) -> bool:
 def _what_matters(
     model: Model, figure: str, parameters: dict[str, Parameter]
 ) -> tuple[dict[str, Parameter], list[WarningText]]:
-    """The parameters that can move the figure at all, with a warning if arrivals or demand fix it."""
+    """The parameters that can move the figure at all, with a warning if the ranking could mislead."""
+    if isinstance(model, Line) and figure == "lead_time" and not pace_setter(model):
+        cause, remedy = "a change that shortens the lead time may lower the throughput", "check it with what_if"
+        return parameters, [WarningText(cause, remedy, code="may_cost_throughput", path=("figure",), place="")]
     if not (isinstance(model, Line) and figure == "capability" and (setter := pace_setter(model))):
         return parameters, []
     remedy = f"rank them by the figure {'fill_rate' if setter.has_backlog else 'lead_time'} (--figure, or figure=)"

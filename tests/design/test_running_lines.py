@@ -52,6 +52,11 @@ def test_the_lead_time_of_an_mm1_queue_is_ranked_by_its_formula(method, error):
     assert best.text.startswith("10% more speed on desk: -1")
 
 
+def test_a_shorter_lead_time_may_cost_throughput_unless_that_is_set():
+    assert fr.sensitivity(queue(0.5), figure="lead_time").warnings == ()
+    assert [each.code for each in fr.sensitivity(queue(0.5, 3), figure="lead_time").warnings] == ["may_cost_throughput"]
+
+
 def test_a_fill_rate_is_ranked_by_what_solving_again_gives():
     line = fr.Line.series(A, store(0.8, True))
     ranking = fr.sensitivity(line, figure="fill_rate")
