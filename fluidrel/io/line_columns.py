@@ -1,74 +1,47 @@
-"""The columns of a table of devices: what each is called, and what unit it is in."""
+"""The columns of a table of devices: which role each has, and what unit it is in."""
 
 import difflib
+import re
 from collections.abc import Sequence
 
 from fluidrel.errors import ModelError, WarningText, listing, warn
 from fluidrel.io.cells import Row, folded, is_blank, text_of, time_unit_of
 from fluidrel.io.headers import STATION_WORDS, Column, names_machine
+from fluidrel.io.line_titles import (
+    ARRIVALS,
+    BARE_SPREADS,
+    CAPACITIES,
+    CYCLE,
+    DEMAND,
+    DURATIONS,
+    FURTHER_TITLES,
+    HINTS,
+    LEVELS,
+    LOOSER_TITLES,
+    RATES,
+    SURE_TITLES,
+)
 from fluidrel.io.tables import InputTable
 
-_NAMES = {
-    "name": "name, machine, device, station, equipment, machine name, device name, station name",
-    "rate": "rate, speed, top rate, max rate, max speed, nominal rate, nominal speed, production rate",
-    "cycle_time": "cycle time, cycle",
-    "mtbf": "mtbf, mttf, mean time between failures, mean time to failure",
-    "failure_rate": "failure rate",
-    "mttr": "mttr, mean time to repair",
-    "repair_rate": "repair rate",
-    "buffer": "buffer, buffer capacity, buffer size, buffer after",
-    "feeds": "feeds, feeds into, feeds to",
-    "buffer_name": "buffer name",
-    "buffer_mtbf": "buffer mtbf",
-    "buffer_mttr": "buffer mttr",
-    "wear": "wear",
-}
-"""For each role, the titles that can mean nothing else. Two for one role are an error, and so is a misspelt one."""
-
-_CYCLES = "cycle time, cycle, ct, processing time, process time, service time, operation time"
-_SPREADS = {
-    "cycle_sd": "sd, std, stdev, std dev, standard deviation, sigma",
-    "cycle_cv": "cv",
-    "cycle_distribution": "distribution, dist, law",
-}
-
-
-def _either_way(words: str) -> str:
-    """Every title that has one of these words before or after a name for the cycle time."""
-    pairs = ((cycle, word) for cycle in _CYCLES.split(", ") for word in words.split(", "))
-    return ", ".join(f"{cycle} {word}, {word} {cycle}" for cycle, word in pairs)
-
-
-_LOOSER_NAMES = {
-    "name": "operation, operation name, process, process name, process step, step, stage, id, machines",
-    "rate": "rated speed, design speed, ideal rate, run rate",
-    "cycle_time": f"{_CYCLES}, {_either_way('mean, avg, average, ideal, nominal')}",
-    "cycle_low": _either_way("min, minimum, low"),
-    "cycle_high": _either_way("max, maximum, high"),
-    **{role: f"{_either_way(words)}, {words}" for role, words in _SPREADS.items()},
-    "mtbf": "time between failures, time to failure, mean uptime",
-    "mttr": "repair time, mean repair time, time to repair, mean downtime",
-    "availability": "availability, technical availability, avail, efficiency, uptime",
-    "observations": "observations, number of observations, stops observed, observed stops",
-    "count": "count, machine count, number of machines, no of machines, num machines, n machines, machines, "
-    "parallel machines, machines in parallel, parallel, machine quantity, machine qty, servers, num servers",
-    "scrap": "scrap, scrap rate, reject rate, rejects, defect rate",
-    "yield": "yield, first pass yield, fpy, quality rate",
-    "crew": "crew, repair crew, maintenance crew, crew name, repairer",
-    "crew_size": "crew size, repair crew size, repairers",
-    "material": "material",
-    "buffer": "output buffer, buffer out, downstream buffer, buffer places, buffer cap, buffer capacity after",
-}
-"""For each role, the titles that count only where the table has no better one. The earlier are preferred."""
-
-_ROLES = {name.replace(" ", ""): role for role, names in _NAMES.items() for name in names.split(", ")}
-_LOOSER = [(name.replace(" ", ""), role) for role, names in _LOOSER_NAMES.items() for name in names.split(", ")]
-_LOOSER_ROLES = dict(_LOOSER)
+_ROLES = {name.replace(" ", ""): role for role, names in SURE_TITLES.items() for name in names.split(", ")}
+_LOOSER, _FURTHER = (
+    [(name.replace(" ", ""), role) for role, names in titles.items() for name in names.split(", ")]
+    for titles in (LOOSER_TITLES, FURTHER_TITLES)
+)
+_LOOSER_ROLES, _FURTHER_ROLES = dict(_LOOSER), dict(_FURTHER)
 _ALTERNATIVES = (("rate", "cycle_time"), ("mtbf", "failure_rate"), ("mttr", "repair_rate"), ("scrap", "yield"))
+_ARRIVING, _DEMANDED = ((time.rate, time.mean, time.low) for time in (ARRIVALS, DEMAND))
+_COMPANIONS = {
+    **dict.fromkeys((*ARRIVALS[5:], "arrival_batch", "input_buffer", "input_buffer_name"), _ARRIVING),
+    "input_travel_time": _ARRIVING,
+    **dict.fromkeys((*DEMAND[5:], "backlog"), _DEMANDED),
+    "rework": ("rework_to",),
+    "period": ("breaks",),
+    "schedule": ("hours", "breaks"),
+}
+"""For the roles that mean nothing alone, those of which the table must have one too."""
 
-RATES = ("rate", "failure_rate", "repair_rate")
-DURATIONS = ("cycle_time", "cycle_low", "cycle_high", "cycle_sd", "mtbf", "mttr", "buffer_mtbf", "buffer_mttr")
-SHARES = ("availability", "scrap", "yield", "cycle_cv")
+_SPAN = re.compile(r"\d ?[a-z]* ?(-|–|to) ?\d")
 
 
 def _key(column: Column) -> str:
@@ -91,19 +64,37 @@ def line_columns(table: InputTable, rows: Sequence[Row]) -> dict[str, Column]:
                 raise table.fault(table.header_row, column, cause, "keep one", code="duplicate")
             found[role] = column
     for column in table.columns:
-        if column not in found.values() and _key(column) not in _LOOSER_ROLES:
+        if column not in found.values() and _key(column) not in _LOOSER_ROLES | _FURTHER_ROLES:
             for near in difflib.get_close_matches(_key(column), _ROLES, 1, 0.75):
                 if _ROLES[near] not in found and len(near) >= len(_key(column)) - 1 and not names_machine(column):
                     remedy = f"did you mean {_ROLES[near]!r}?"
                     raise table.fault(table.header_row, column, "is unknown", remedy, code="unknown_key")
-    for key, role in _LOOSER:
-        for column in table.columns:
-            if _key(column) == key and column not in found.values() and _serves(role, column, found, rows):
+    titled: dict[str, list[Column]] = {}
+    for column in table.columns:
+        titled.setdefault(_key(column), []).append(column)
+    for key, role in (*_LOOSER, *_FURTHER):
+        for column in titled.get(key, ()):
+            if column not in found.values() and _serves(role, column, found, rows):
                 found[role] = column
+    if not _needs_range(found, rows):
+        found = {role: column for role, column in found.items() if role not in CYCLE.range}
+    alone = [role for role in found if role in _COMPANIONS and found.keys().isdisjoint(_COMPANIONS[role])]
+    found = {role: column for role, column in found.items() if role not in alone}
     _check_complete(table, found)
-    if unused := [column.title for column in table.columns if column not in found.values()]:
-        warn(WarningText(f"columns that were not used: {listing(unused)}", code="ignored", path=("columns", unused[0])))
+    if unused := [column for column in table.columns if column not in found.values()]:
+        cause = f"columns that were not used: {listing(column.title for column in unused)}"
+        remedy = "; ".join(dict.fromkeys(HINTS[key] for key in map(_key, unused) if key in HINTS))
+        warn(WarningText(cause, remedy, code="ignored", path=("columns", unused[0].title)))
     return found
+
+
+def _needs_range(found: dict[str, Column], rows: Sequence[Row]) -> bool:
+    """Whether some row gives its cycle by a range. Beside a mean in every row, a range only tells what was seen."""
+    mean, kind = found.get(CYCLE.rate) or found.get(CYCLE.mean), found.get(CYCLE.distribution)
+    return not mean or any(
+        is_blank(cells[mean.position]) or (kind and folded(cells[kind.position]).startswith("tria"))
+        for _, cells in rows
+    )
 
 
 def _name_and_station(table: InputTable, rows: Sequence[Row]) -> dict[str, Column]:
@@ -122,23 +113,30 @@ def _serves(role: str, column: Column, found: dict[str, Column], rows: Sequence[
     """Whether a looser header is needed for this role, and can mean it in this table."""
     if any(rival in found for rival in next((roles for roles in _ALTERNATIVES if role in roles), (role,))):
         return False
-    if role in ("cycle_low", "cycle_high"):
-        return not {"rate", "cycle_time"} & found.keys()
+    filled = [text_of(cells[column.position]) for _, cells in rows if not is_blank(cells[column.position])]
+    if role in ("hours", "breaks"):  # These headers may as well stand over counts of hours, or names of shifts.
+        return any(_SPAN.search(folded(text)) for text in filled)
     if role == "availability":
         return not time_unit_of(column.unit) and (_key(column) != "uptime" or column.unit == "%")
     if role == "material":
         return {folded(cells[column.position]) for _, cells in rows} - {""} in ({"flow"}, {"parts"})
     if role == "observations":  # That header may as well stand over remarks.
-        filled = [text_of(cells[column.position]) for _, cells in rows if not is_blank(cells[column.position])]
         return 2 * sum(any(map(str.isalpha, text)) for text in filled) <= len(filled)
     if role == "crew_size":
         return "crew" in found
-    if role in _SPREADS:
-        cycle = [c for own, c in found.items() if own.startswith("cycle") or (own, role) == ("rate", "cycle_cv")]
-        if _key(column) in _SPREADS[role].replace(" ", "").split(","):  # It could as well be that of the repairs.
+    if role in BARE_SPREADS:
+        means = (CYCLE.mean, CYCLE.rate) if role == CYCLE.cv else (CYCLE.mean,)
+        roles = means if {CYCLE.rate, CYCLE.mean} & found.keys() else CYCLE.range
+        cycle = [found[own] for own in (*roles, *BARE_SPREADS) if own in found]
+        if _is_bare(role, column):  # It could as well be that of the repairs.
             return any(abs(column.position - c.position) == 1 for c in cycle)
-        return bool(cycle)
+        return bool(cycle) or (CYCLE.low in found and _needs_range(found, rows))
     return True
+
+
+def _is_bare(role: str, column: Column) -> bool:
+    """Whether the header of a spread does not say whose it is."""
+    return _key(column) in BARE_SPREADS[role].replace(" ", "").split(",")
 
 
 def _check_complete(table: InputTable, found: dict[str, Column]) -> None:
@@ -163,6 +161,11 @@ def _check_complete(table: InputTable, found: dict[str, Column]) -> None:
         if any(folded(column.title) == twin for column in table.columns):
             remedy = "write 'cycle time (min)' for minutes, or 'min cycle time' for the least"
             raise table.fault(table.header_row, cycle, "could be minutes or a minimum", remedy, code="ambiguous")
+    of_ends = {found[role].position for role in (*ARRIVALS, *DEMAND) if role in found}
+    for role in BARE_SPREADS:
+        if (spread := found.get(role)) and _is_bare(role, spread) and spread.position - 1 in of_ends:
+            cause, remedy = "does not say which time it is of", f"write one like {role.replace('_', ' ')!r}"
+            raise table.fault(table.header_row, spread, cause, remedy, code="ambiguous")
     failure, repair = ({*roles} & found.keys() for roles in _ALTERNATIVES[1:3])
     if bool(failure) + bool(repair) + ("availability" in found) == 1:
         raise lacking("mtbf", "failure rate", "availability") if repair else lacking("mttr", "repair rate")
@@ -171,8 +174,8 @@ def _check_complete(table: InputTable, found: dict[str, Column]) -> None:
 def unit_for(role: str, text: str) -> str | None:
     """The unit of time that `text` gives to a number in this role."""
     read = time_unit_of(text) if text else None
-    if role not in RATES + DURATIONS:
-        if read and role == "buffer":
+    if role not in (*RATES, *DURATIONS, "breaks"):
+        if read and role in CAPACITIES + LEVELS:
             cause = f"{text!r} is a unit of time, but a buffer holds material"
             raise ModelError(cause, "give the number of parts", code="bad_unit")
         if read:

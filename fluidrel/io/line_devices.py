@@ -1,13 +1,13 @@
 """The devices and crews in the rows of a table."""
 
-import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from fluidrel.errors import KeyPath, ModelError, WarningText, amended, combined, listing, suggest, warn, within
+from fluidrel.errors import KeyPath, ModelError, WarningText, listing, warn
 from fluidrel.io.cells import Row, folded, text_of
 from fluidrel.io.line_cells import LineCells
+from fluidrel.io.line_times import read_time, time_path
+from fluidrel.io.line_titles import CYCLE
 from fluidrel.model.device import Device
 
 PARALLEL = (
@@ -15,25 +15,13 @@ PARALLEL = (
     "name of its own, and the same value in a column 'station'"
 )
 
-_FIXED = ("deterministic", "constant", "fixed")
-_DISTRIBUTIONS = ("gamma", "lognormal", "weibull", "exponential", "uniform", "normal", *_FIXED)
 _MANY = 20  # Machines in parallel. A higher "count" may well be the number of parts made.
 _AGREE = 0.006  # The error of an availability that was rounded to whole percent.
 
 
-def in_table(error: ModelError, table_path: Callable[[KeyPath], KeyPath]) -> ModelError:
-    """A model's error, with each of its paths turned into that of the row or cell that gave the value."""
-    return combined(
-        [
-            amended(each, path=table_path(each.path), related=tuple(map(table_path, each.related)))
-            for each in error.problems
-        ]
-    )
-
-
 def device_path(cells: LineCells, row: Row, path: KeyPath) -> KeyPath:
     """The path of the cell behind a key of this row's device. A device's keys are named like the columns' roles."""
-    return cells.path(row, path[0] if path else None)
+    return time_path(cells, row, CYCLE, path[1:]) if path[:1] == ("cycle_time",) else cells.path(row, path and path[0])
 
 
 def read_devices(cells: LineCells) -> list[Device]:
@@ -56,42 +44,17 @@ def read_devices(cells: LineCells) -> list[Device]:
         try:
             devices[folded(name)] = Device(name=name, **keys)
         except ModelError as error:
-            raise within(f"row {row[0]}", in_table(error, partial(device_path, cells, row))) from None
+            raise cells.placed(error, partial(device_path, cells, row)) from None
     _warn_of_assumptions(cells, list(devices.values()))
     return list(devices.values())
 
 
 def _speed(cells: LineCells, row: Row) -> dict[str, Any]:
     """The device's `rate` or `cycle_time` key. A fixed cycle becomes a rate, which every file format can hold."""
-    if "cycle_low" in cells.columns:
-        low, high = (cells.value(row, role) for role in ("cycle_low", "cycle_high"))
-        if low is None or high is None:
-            role = "cycle_low" if low is None else "cycle_high"
-            raise cells.fault(row, role, "is missing", "give a number", code="missing")
-        return {"rate": 1 / high} if low == high else {"cycle_time": {"dist": "uniform", "low": low, "high": high}}
-    role = "rate" if "rate" in cells.columns else "cycle_time"
-    if (speed := cells.value(row, role)) is None:
-        raise cells.fault(row, role, "is missing", "give a number", code="missing")
-    mean = 1 / speed if role == "rate" else speed
-    cv = cells.value(row, "cycle_cv") or (cells.value(row, "cycle_sd") or 0) / mean
-    distribution = folded(cells.text(row, "cycle_distribution")).replace("-", "") or ("gamma" if cv else "fixed")
-    if distribution not in _DISTRIBUTIONS:
-        cause, remedy = f"the distribution {distribution!r} is unknown", suggest(distribution, _DISTRIBUTIONS)
-        raise cells.fault(row, "cycle_distribution", cause, remedy, code="unknown_choice")
-    implied_cv = {"exponential": 1.0, **dict.fromkeys(_FIXED, 0.0)}.get(distribution)
-    if implied_cv is None and not cv:
-        cause = f"the distribution {distribution!r} needs a spread"
-        raise cells.fault(row, "cycle_distribution", cause, "add a 'cycle cv'", code="missing")
-    if implied_cv is not None and cv and abs(cv - implied_cv) > 0.01:
-        cause = f"the distribution {distribution!r} has a cv of {implied_cv:g}, not {cv:.3g}"
-        raise cells.fault(row, "cycle_distribution", cause, "choose another", code="conflict")
-    if distribution in _FIXED:
-        return {"rate": speed if role == "rate" else 1 / speed}
-    if distribution == "uniform":
-        reach = math.sqrt(3) * cv * mean
-        return {"cycle_time": {"dist": distribution, "low": mean - reach, "high": mean + reach}}
-    spread = {} if distribution == "exponential" else {"cv": cv}
-    return {"cycle_time": {"dist": "gamma" if distribution == "normal" else distribution, "mean": mean, **spread}}
+    time = read_time(cells, row, CYCLE)
+    if isinstance(time, dict):
+        return {"cycle_time": time}
+    return {"rate": cells.value(row, "rate") or 1 / time}
 
 
 def failure_pair(cells: LineCells, row: Row, failure: str, repair: str) -> tuple[float | None, float | None]:
@@ -153,12 +116,6 @@ def _warn_of_assumptions(cells: LineCells, devices: list[Device]) -> None:
         title = cells.columns["count"].title
         cause = f"column {title!r} was taken for parallel machines, over {_MANY} of {listing(many)}"
         warn_of_column("count", cause, code="assumed_parallel")
-    if normal := [device.name for row, device in rows if folded(cells.cell(row, "cycle_distribution")) == "normal"]:
-        cause = (
-            "a normal cycle time could be negative, so a gamma distribution of that mean and spread stands in for "
-            f"{listing(normal)}"
-        )
-        warn_of_column("cycle_distribution", cause, code="fitted_distribution")
 
 
 def read_crews(cells: LineCells, devices: list[Device]) -> list[dict[str, Any]]:
