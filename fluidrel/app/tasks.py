@@ -59,12 +59,13 @@ def _printed(result: Printable) -> Data:
 
 
 def _figures(model: fr.Model, result: Any) -> Data:
-    """The numbers of a line's parts, by name. A buffer's `share` is how full it is on average."""
+    """The numbers of a line's parts, by name. A buffer's `share` is how full it is on average, if it can be full."""
     if not isinstance(model, fr.Line):
         return {}
     data = result.to_dict()
     for name, buffer in zip(model.layout.buffer_names, model.buffers, strict=True):
-        data["buffers"][name]["share"] = buffer.capacity and data["buffers"][name]["mean_level"] / buffer.capacity
+        own = data["buffers"][name]
+        own["share"] = None if buffer.capacity == np.inf else buffer.capacity and own["mean_level"] / buffer.capacity
     return {key: data[key] for key in ("capability", "devices", "buffers")}
 
 

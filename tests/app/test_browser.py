@@ -10,6 +10,7 @@ import fluidrel as fr
 from fluidrel.support.text import number
 from tests.app.workbench import chromium, chromium_path, running
 from tests.cases import MODELS, ROOT
+from tests.running_lines import BOARDS, BOTTLES
 
 pytest.importorskip("uvicorn", reason="the 'app' extra is not installed")
 playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
@@ -235,6 +236,12 @@ def test_shapes_are_drawn_by_menu_and_by_dragging(user):
     user.sees(fr.parse(user.draft()))
 
 
+def assert_apart(line, boxes):
+    assert len(boxes) == len(line.devices) + len(line.buffers)
+    for k, (x, y, width, height) in enumerate(boxes):
+        assert not any(x < u + w and u < x + width and abs(y - v) < (height + h) / 2 for u, v, w, h in boxes[:k])
+
+
 def test_any_run_of_edits_leaves_a_valid_line_whose_parts_do_not_overlap(user):
     found = user.page.evaluate(
         """async () => {
@@ -258,17 +265,105 @@ def test_any_run_of_edits_leaves_a_valid_line_whose_parts_do_not_overlap(user):
         }"""
     )
     for model, boxes in found:
+        assert_apart(fr.parse(model), boxes)
+
+
+def test_edits_keep_the_ends_schedules_rework_and_controls_of_a_line_valid(user):
+    found = user.page.evaluate(
+        """async () => {
+          const [e, { arrange, place }, { newControl }] = await Promise.all(
+            ["edits", "layout", "starters"].map((name) => import(`./${name}.js`)));
+          let seed = 1;
+          const pick = (n) => (seed = (seed * 48271) % 2147483647) % n, side = () => e.SIDES[pick(2)], found = [];
+          for (let run = 0; run < 100; run++) {
+            const m = { devices: [], buffers: [] }, d = () => pick(m.devices.length), b = () => pick(m.buffers.length);
+            e.addDevice(m), e.addDevice(m);
+            for (const end of e.SIDES) e.addEnd(m, e.openEnd(m, end), end);
+            const rule = (i, own = m.devices[i], targets = e.reworkTargets(m, i)) => run % 2
+              ? (own.rework = { share: 0.1, to: targets[pick(targets.length)] })
+              : (own.controls = [newControl(m, own.name)]);
+            const steps = [
+              () => e.addDevice(m, { list: "buffers", index: b() }), () => e.addInSeries(m, d(), side()),
+              () => e.addParallel(m, d()), () => rule(d()), () => (m.buffers[b()].travel_time = 1),
+              () => (e.addSchedule(m), (m.schedules.at(-1).devices = [m.devices[d()].name])),
+              ...Array(2).fill(() => m.devices.length > 1 && e.remove(m, { list: "devices", index: d() })),
+              () => e.rename(m, "devices", d(), `d${seed}`), () => e.rename(m, "buffers", b(), `b${seed}`),
+            ];
+            for (let k = 0; k < 20; k++) steps[pick(steps.length)]();
+            found.push([m, place(arrange(m), 400 + pick(900), 0).parts.map((p) => [p.x, p.y, p.width, p.height])]);
+          }
+          return found;
+        }"""
+    )
+    for model, boxes in found:
         line = fr.parse(model)
-        assert len(boxes) == len(line.devices) + len(line.buffers)
-        for k, (x, y, width, height) in enumerate(boxes):
-            assert not any(x < u + w and u < x + width and abs(y - v) < (height + h) / 2 for u, v, w, h in boxes[:k])
+        assert sorted(type(buffer.end).__name__ for buffer in line.buffers if buffer.end) == ["Arrivals", "Demand"]
+        assert_apart(line, boxes)
+
+
+def test_a_running_line_is_built_in_the_forms_and_taken_back(user):
+    page = user.page
+    page.route("**/tasks/*", lambda route: route.fulfill(body='{"problems": []}\n'))
+    user.click("Add device", "Add device", "Add other", "Source")
+    page.get_by_label("Given as Rate").select_option("interval")
+    page.get_by_label("Interval: kind").select_option("triangular")
+    page.get_by_label("Unbounded").check()
+    expect(page.get_by_role("slider", name="Capacity slider")).to_have_count(0)
+    user.fill(Batch=3, **{"Travel time": "30 s"})
+    user.click("Add other", "Customers")
+    page.get_by_label("Backlog").check()
+    user.node("M2").click()
+    page.get_by_label("Add to Rework").click()
+    page.get_by_label("Back to").select_option("M1")
+    user.click("Add other", "Schedule")
+    page.get_by_label("Devices: add").select_option("M1")
+    user.fill(**{"Hours 1": "Mon-Sat 06:00-14:00"})
+    user.node("M1").click()
+    user.fill(Name="saw")
+    arrivals = fr.Arrivals(interval=fr.Triangular(low=0.7, mode=0.9, high=1.4), batch=3)
+    line = fr.parse(user.draft())
+    assert line.buffers[1:] == (
+        fr.Buffer(name="source", capacity="unbounded", travel_time=0.5, downstream=["saw"], arrivals=arrivals),
+        fr.Buffer(name="store", capacity=100, upstream=["M2"], demand=fr.Demand(rate=1, backlog=True)),
+    )
+    assert line.devices[1].rework == fr.Rework(share=0.05, to="saw")
+    assert line.schedules == (fr.Schedule(name="schedule 1", devices=["saw"], hours=["Mon-Sat 06:00-14:00"]),)
+    expect(page.locator(".canvas .rework")).to_have_text("5% rework")
+    user.click("Line settings", "schedule 1")
+    page.get_by_label("Given as Period").select_option("period")
+    page.get_by_label("Remove saw").click()
+    user.fill(To="5 h")
+    assert user.draft()["schedules"] == [{"name": "schedule 1", "period": "8 h", "off": [["4 h", "5 h"]]}]
+    page.locator("aside header").get_by_text("Remove").click()
+    user.node("M2").click()
+    page.get_by_label("Remove Rework").click()
+    page.get_by_label("Add to Controls").click()
+    page.get_by_label("Buffer", exact=True).select_option("B1")
+    for name in ("source", "store"):
+        user.node(name).click()
+        user.click("Remove")
+    line = fr.parse(user.draft())
+    assert line.devices[1].controls == (fr.Control(buffer="B1", at=90, until=70, speed=0.5),)
+    assert (len(line.buffers), line.schedules, line.material) == (1, (), "flow")
+
+
+def test_the_figures_of_a_running_line_are_shown_and_its_errors_at_their_fields(user):
+    user.open(line := BOTTLES)
+    result = fr.solve(line)
+    expect(user.node("tank")).to_contain_text(f"{result.buffers['tank'].lost:.1%} lost")
+    expect(user.node("store")).to_contain_text(f"fill rate {result.buffers['store'].fill_rate:.1%}")
+    expect(user.node("packer")).to_contain_text(f"off {10 / 240:.1%}")
+    expect(user.page.locator("main")).to_contain_text("mean backlog at store")
+    user.node("filler").click()
+    user.fill(**{"From level": 950})
+    expect(user.page.locator(".row[data-key=at]")).to_contain_text("give at most 900")
 
 
 def test_the_forms_have_every_key_of_the_schema(user):
     """Each form is drawn for parts that between them use every key, and must offer it as a row or in a row's title."""
     shown = """async (model) => {
       const { replace } = await import("./store.js"), keys = [];
-      const lists = ["devices", "buffers", "crews", "pallets"];
+      const lists = ["devices", "buffers", "crews", "pallets", "schedules"];
       const parts = lists.flatMap((list) => (model[list] ?? []).map((_, index) => ({ list, index })));
       for (const selected of [null, ...parts]) {
         await replace(model, selected);
@@ -290,6 +385,7 @@ def test_the_forms_have_every_key_of_the_schema(user):
             "devices": [{"name": distribution["dist"], "downtime": distribution} for distribution in distributions],
         }
     ]
+    models += [BOARDS.to_dict(), BOTTLES.to_dict()]
     models += [fr.example("fluid").to_dict() | {"regimes": [{"above": 1}]}]
     offered = {key for model in models for key in user.page.evaluate(shown, model)}
     keys = {key for rule in definitions.values() for key in rule["properties"]}

@@ -1,15 +1,15 @@
 // Tables and charts. Every colour comes with a pattern or a label, and every bar with its number.
 
 import { h } from "./dom.js";
-import { SHARES, number, rounded } from "./words.js";
+import { number, rounded, sharesOf } from "./words.js";
 
 const PLOT = { width: 460, height: 190, left: 46, right: 78, top: 10, bottom: 34 };
 
-export const legend = () =>
+export const legend = (model) =>
   h(
     "span.legend",
     null,
-    SHARES.map((key) => h("span", null, h("i", { class: key }), key)),
+    sharesOf(model).map((key) => h("span", null, h("i", { class: key }), key)),
   );
 
 /** Rows whose first is the header. A cell is a text or a view. */

@@ -4,13 +4,12 @@ import { legend } from "./charts.js";
 import { button, classes, focus, h, menu } from "./dom.js";
 import * as edits from "./edits.js";
 import { bottleneck, isEmpty } from "./jobs.js";
-import { arrange, place, route } from "./layout.js";
+import { arrange, place, route, wayBack } from "./layout.js";
+import { CAPTION, buffer, captionLines, captions, device, endFigures, pace, reworkWords, speed } from "./shapes.js";
 import { at, edit, state, update } from "./store.js";
-import { NOUNS, SHARES, number, percent } from "./words.js";
+import { NOUNS, number, percent, sharesOf, short } from "./words.js";
 
 const SCALES = [1.3, 1.15, 1, 0.92, 0.84, 0.78, 0.72]; // The largest is taken that shows the whole line, unwrapped if possible.
-const CAPTION = 13;
-const ruler = document.createElement("canvas").getContext("2d");
 
 let shown = []; // The parts' boxes, as last drawn.
 let connecting = null; // The part that a new link starts from, with the pointer's place if it is being dragged.
@@ -22,120 +21,24 @@ const same = (a, b) => Boolean(a && b) && a.list === b.list && a.index === b.ind
 const idOf = ({ list, index }) => `node-${list}-${index}`;
 const only = ({ list, index }) => ({ list, index });
 
-const widths = new Map();
-
-function fits(text, width, font) {
-  const key = `${font} ${text}`;
-  if (!widths.has(key)) {
-    ruler.font = `${font} system-ui, sans-serif`;
-    widths.set(key, ruler.measureText(text).width);
-  }
-  return widths.get(key) <= width;
-}
-
-/** The text, or else its two ends, since like names often differ only at the end. */
-function cut(text, width, font) {
-  if (fits(text, width, font)) return text;
-  const letters = [...text],
-    short = (n) => `${letters.slice(0, n).join("")}…${letters.slice(-3).join("")}`;
-  let kept = Math.min(letters.length - 4, 24);
-  while (kept > 1 && !fits(short(kept), width, font)) kept--;
-  return short(kept);
-}
-
-function wrap(text, width, font) {
-  const words = text.split(" ");
-  let first = words.length;
-  while (first > 1 && !fits(words.slice(0, first).join(" "), width, font)) first--;
-  return [words.slice(0, first), words.slice(first)]
-    .filter((some) => some.length)
-    .map((some) => cut(some.join(" "), width, font));
-}
-
-const short = (value) => (typeof value === "number" ? number(value, 4) : (value ?? "?"));
-
-function speed({ rate, cycle_time: cycle, states, count }, unit) {
-  const each = count > 1 ? `${count} × ` : "",
-    time = cycle?.dist ? cycle.mean : cycle;
-  if (states) return `${each}${Object.keys(states).length} states`;
-  if (cycle == null) return each + short(rate) + (typeof rate === "number" && unit ? `/${unit}` : "");
-  if (time === undefined) return `${each}${cycle.dist} cycle`;
-  return `${each}${cycle.dist ? "~" : ""}${short(time)}${typeof time === "number" && unit ? ` ${unit}` : ""} cycle`;
-}
-
-function captions(model, { name, scrap }) {
-  const crew = model.crews?.find((each) => each.devices?.includes(name));
-  const ends = (model.pallets ?? []).flatMap((p) => [
-    p.load === name && `loads ${p.name}`,
-    p.unload === name && `unloads ${p.name}`,
-  ]);
-  return [scrap > 0 && `${number(100 * scrap, 3)}% scrap`, crew && `repaired by ${crew.name}`, ...ends]
-    .filter(Boolean)
-    .slice(0, 3);
-}
-
-function device(part, figures, { width, height }, limiting) {
-  const lines = wrap(part.name, width - 12, "600 13px"),
-    top = -height / 2,
-    bar = width - 16;
-  let x = 8;
-  const share = (key) => {
-    x += bar * figures[key];
-    return h("rect", {
-      class: key,
-      x: x - bar * figures[key],
-      y: top + height - 14,
-      width: Math.max(bar * figures[key], 0),
-      height: 8,
-    });
-  };
+/** All that a part's box shows, in words. */
+function description(part, isDevice, figures) {
+  const { model } = state,
+    unit = model.time_unit;
+  if (isDevice)
+    return [
+      speed(part, unit),
+      ...captions(model, part),
+      part.rework && `${reworkWords(part.rework)} to ${part.rework.to ?? "?"}`,
+      ...(figures ? sharesOf(model).map((key) => `${key} ${percent(figures[key])}`) : []),
+      figures?.reworked > 0 && `reworked ${percent(figures.reworked)}`,
+    ];
   return [
-    part.count > 1 && h("rect.behind", { x: 4, y: top - 4, width, height, rx: 7 }),
-    h("rect.body", { y: top, width, height, rx: 7 }),
-    h(
-      "g",
-      null,
-      lines.map((line, k) => h("text.name", { x: width / 2, y: top + (lines.length > 1 ? 16 + 13 * k : 22) }, line)),
-    ),
-    h(
-      "text",
-      { x: width / 2, y: top + (lines.length > 1 ? 42 : 38) },
-      cut(speed(part, state.model.time_unit), width - 8, "11px"),
-    ),
-    h("g.figures", null, figures && SHARES.map(share)),
-    h(
-      "g",
-      null,
-      captions(state.model, part).map((words, k) =>
-        h("text", { x: width / 2, y: height / 2 + CAPTION * (k + 1) }, cut(words, width + 14, "11px")),
-      ),
-    ),
-    limiting &&
-      h(
-        "g.badge",
-        null,
-        h("rect", { x: width / 2 - 37, y: top - 11, width: 74, height: 15, rx: 7.5 }),
-        h("text", { x: width / 2, y: top }, "bottleneck"),
-      ),
-  ];
-}
-
-function buffer(part, figures, { width, height }) {
-  const level = height * Math.min(figures?.share ?? 0, 1),
-    top = -height / 2;
-  return [
-    h("rect.reach", { x: -12, y: top - 16, width: width + 24, height: height + 32 }),
-    h("rect.tank", { y: top, width, height, rx: 3 }),
-    h("rect.level.figures", { y: top + height - level, width, height: level }),
-    h("rect.body", { y: top, width, height, rx: 3 }),
-    h("text.capacity", { x: width / 2, y: top - 6 }, cut(String(short(part.capacity)), 66, "600 11px")),
-    h(
-      "g",
-      null,
-      wrap(part.name ?? "", 70, "11px").map((line, k) =>
-        h("text", { x: width / 2, y: height / 2 + 14 + 11 * k }, line),
-      ),
-    ),
+    `capacity ${short(part.capacity)}`,
+    part.travel_time && `travel time ${short(part.travel_time)}`,
+    ...["arrivals", "demand"].map((key) => part[key] && `${key} ${pace(part[key], unit)}`),
+    figures && `mean level ${number(figures.mean_level, 3)}`,
+    ...endFigures(figures),
   ];
 }
 
@@ -146,16 +49,7 @@ function node(box, first, faulty) {
     selected = same(box, state.selected) && !state.selected.side;
   const limiting = isDevice && bottleneck() === part.name,
     fault = faulty.has(`${box.list},${box.index}`);
-  const said = [
-    `${NOUNS[box.list]} ${part.name}`,
-    isDevice ? speed(part, state.model.time_unit) : `capacity ${short(part.capacity)}`,
-  ];
-  if (figures)
-    said.push(
-      ...(isDevice
-        ? SHARES.map((key) => `${key} ${percent(figures[key])}`)
-        : [`mean level ${number(figures.mean_level, 3)}`]),
-    );
+  const said = [`${NOUNS[box.list]} ${part.name}`, ...description(part, isDevice, figures)];
   const words = [...said, limiting && "the bottleneck", fault && "has a problem"].filter(Boolean).join(", ");
   const props = {
     id: idOf(box),
@@ -182,14 +76,35 @@ function node(box, first, faulty) {
     h("g", null, isDevice ? device(part, figures, box, limiting) : buffer(part, figures, box)),
     fault &&
       h("g.badge.alert", null, h("circle", { cy: -box.height / 2, r: 8 }), h("text", { y: 4 - box.height / 2 }, "!")),
-    h("circle.port", { cx: box.width, r: 6, onpointerdown }),
+    !part.demand && h("circle.port", { cx: box.width, r: 6, onpointerdown }),
   );
 }
 
+const devicesIn = (parts) =>
+  new Map(parts.filter((box) => box.list === "devices").map((box) => [state.model.devices[box.index].name, box]));
+
+/** The ways back for rework. A click on one selects the device that sends it. */
+function waysBack(parts) {
+  const devices = devicesIn(parts);
+  return [...devices.values()].map((box) => {
+    const { rework } = state.model.devices[box.index],
+      target = devices.get(rework?.to);
+    if (!target) return null;
+    const corners = wayBack(box, target),
+      d = `M${corners.join("L")}`;
+    return h(
+      "g.link.rework",
+      { onclick: () => update({ selected: only(box) }) },
+      h("path.reach", { d }),
+      h("path", { d }),
+      h("path.head", { d: `M${corners.at(-1)}l-6 -3.5v7z` }),
+      h("text", { x: box.x + box.width / 2, y: corners[2][1] + 3 }, reworkWords(rework)),
+    );
+  });
+}
+
 function links(parts) {
-  const devices = new Map(
-    parts.filter((box) => box.list === "devices").map((box) => [state.model.devices[box.index].name, box]),
-  );
+  const devices = devicesIn(parts);
   return parts
     .filter((box) => box.list === "buffers")
     .flatMap((box) =>
@@ -300,7 +215,12 @@ function toolbar() {
     const own = d === null ? -1 : (model.buffers ?? []).indexOf(edits.buffersOf(model, model.devices[d].name, side)[0]);
     return selected?.list === "buffers" ? selected.index : own;
   };
-  const onBuffer = (b, side) => b >= 0 && (() => edit((draft) => edits.addToBuffer(draft, b, side)));
+  const onBuffer = (b, side) =>
+    b >= 0 && !model.buffers[b][edits.ENDS[side]] && (() => edit((draft) => edits.addToBuffer(draft, b, side)));
+  const atEnd = (side) => {
+    const open = edits.openEnd(model, side, d);
+    return open >= 0 && (() => edit((draft) => edits.addEnd(draft, open, side)));
+  };
   const always = (action) => !isEmpty() && (() => edit(action));
   return h(
     "div.toolbar",
@@ -317,10 +237,13 @@ function toolbar() {
       ["Split", onBuffer(beside("upstream"), "downstream"), "One more device takes from the buffer"],
       ["Assembly", onDevice(edits.addBranch, "upstream"), "The selected device needs a second kind of part"],
       ["Disassembly", onDevice(edits.addBranch, "downstream"), "The selected device makes a second kind of part"],
+      ["Source", atEnd("upstream"), "Material arrives at a first device, which no longer always has some"],
+      ["Customers", atEnd("downstream"), "Demand takes from a store after a final device"],
       ["Unconnected device", () => edit(edits.addLooseDevice)],
       ["Unconnected buffer", always(edits.addLooseBuffer)],
       ["Repair crew", always(edits.addCrew), "Failed devices wait for a repairer"],
       ["Pallets", always(edits.addPallets), "Kanban or CONWIP: a limit on work in process in a segment"],
+      ["Schedule", always(edits.addSchedule), "Shifts and breaks, in which devices are off"],
     ]),
     button("Connect", ["devices", "buffers"].includes(selected?.list) && (() => begin(only(selected))), {
       title: "From what is selected (C), or drag from its dot",
@@ -328,7 +251,7 @@ function toolbar() {
     button(selected?.side ? "Disconnect" : "Remove", selected && removeSelected, { title: "Delete" }),
     connecting
       ? h("span.prompt", { role: "status" }, "Choose where it leads. Escape cancels.")
-      : !isEmpty() && legend(),
+      : !isEmpty() && legend(model),
   );
 }
 
@@ -343,7 +266,7 @@ const hatch = (id, d) =>
 function picture() {
   const { model, selected } = state,
     pieces = arrange(model);
-  const below = CAPTION * model.devices.reduce((most, each) => Math.max(most, captions(model, each).length), 0);
+  const below = CAPTION * model.devices.reduce((most, each) => Math.max(most, captionLines(model, each)), 0);
   const tried = SCALES.map((scale) => ({ scale, ...place(pieces, room / scale, below) }));
   const seen = tried.filter(({ scale, width, height }) => width * scale <= room && height * scale <= 0.5 * innerHeight);
   const laid = seen.find((each) => !each.wrapped) ?? seen.find((each) => each.scale <= 1) ?? tried.at(-1),
@@ -364,7 +287,9 @@ function picture() {
       hatch("starved", "M-1 5l6-6M-1 1l2-2M3 5l2-2"),
       hatch("blocked", "M2 0v4"),
       hatch("down", "M1.5 2h1"),
+      hatch("off", "M0 2h4"),
     ),
+    h("g", null, waysBack(shown)),
     h("g", null, links(shown)),
     h(
       "g",

@@ -64,6 +64,16 @@ export function choice(path, name, value, options, take, props) {
   );
 }
 
+/** A box that is ticked or not. */
+export const checkBox = (path, name, checked, take) =>
+  h("input", {
+    type: "checkbox",
+    id: idOf(path),
+    checked: Boolean(checked),
+    onchange: ({ target }) => take(target.checked),
+    ...described(path, name),
+  });
+
 /** A round range that holds the amount a little below its middle, within the schema's bounds. */
 function rangeFor(amount, rule, whole) {
   const size = Math.abs(amount) || (whole ? 3 : 5),

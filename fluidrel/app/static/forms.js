@@ -1,25 +1,41 @@
 // Forms for any part of a model, made from its JSON Schema, so that a new key needs no work here.
 
 import { button, focus, h } from "./dom.js";
-import { FAILURE_KEYS, LISTS, attach, detach, freshName, names, rekeyed, rename } from "./edits.js";
-import { choice, idOf, numberBox, problem, removeButton, row, set, textBox } from "./fields.js";
+import {
+  ENDS,
+  FAILURE_KEYS,
+  LISTS,
+  attach,
+  detach,
+  freshName,
+  names,
+  rekeyed,
+  rename,
+  reworkTargets,
+} from "./edits.js";
+import { checkBox, choice, idOf, numberBox, problem, removeButton, row, set, textBox } from "./fields.js";
 import { isSolved } from "./jobs.js";
+import { newCapacity, newControl, newDistribution, newPace, newTimes } from "./starters.js";
 import { at, edit, put, state } from "./store.js";
 import { help, label, rounded, typed } from "./words.js";
 
 // Keys that say the same thing share a row, whose title chooses between them.
 const ALTERNATIVES = [
-  ["rate", "cycle_time", "states"],
+  ["rate", "cycle_time", "interval", "states"],
   ["mtbf", "failure_rate", "uptime"],
   ["mttr", "repair_rate", "downtime"],
+  ["period", "hours"],
 ];
 const ORDER = [
   "name",
   "time_unit",
   "rate",
   "capacity",
+  "travel_time",
   "upstream",
+  "arrivals",
   "downstream",
+  "demand",
   "mtbf",
   "mttr",
   "availability",
@@ -28,6 +44,12 @@ const ORDER = [
   "count",
   "scrap",
 ];
+// The keys that hold a group of others, and are added and removed as a whole; with what each starts from.
+const OPTIONAL = {
+  arrivals: (buffer) => newPace(buffer.downstream),
+  demand: (buffer) => newPace(buffer.upstream),
+  rework: (device) => ({ share: 0.05, to: device.name }),
+};
 const MOST_ROWS = 16; // A longer list of numbers is typed as one text.
 
 const resolve = (rule) => (rule.$ref ? state.start.schema.$defs[rule.$ref.split("/").at(-1)] : rule);
@@ -48,34 +70,26 @@ function unitOf(path, rule) {
     unit = state.model.time_unit,
     key = path.at(-1);
   if (example) return example.includes("/") ? `/${unit ?? "time"}` : (unit ?? "time");
-  if (key === "capacity") return state.model.material === "parts" ? "parts" : "units";
-  return key === "scrap" || key === "availability" ? "of 1" : "";
+  if (["capacity", "at", "until"].includes(key)) return hasParts(state.model) ? "parts" : "units";
+  return ["scrap", "availability", "share", "speed"].includes(key) ? "of 1" : "";
+}
+
+/** Whether the draft is a line of parts, by its own word or by a key that only such a line has. */
+function hasParts({ material, devices = [], buffers = [] }) {
+  const isRandom = (time) => (time?.dist ?? "deterministic") !== "deterministic";
+  const ends = buffers.flatMap((buffer) => buffer.arrivals ?? buffer.demand ?? []);
+  return (
+    material === "parts" ||
+    devices.some((device) => isRandom(device.cycle_time) || device.rework) ||
+    ends.some((end) => isRandom(end.interval) || end.batch > 1)
+  );
 }
 
 function number(path, name, rule, usual = rule.default ?? undefined) {
   const own = form(rule, "number", "integer"),
     counted = path[0] === "buffers" && ["capacity", "ratios"].includes(path[2]);
-  const parts =
-    state.model.material === "parts" ||
-    state.model.devices?.some((d) => (d.cycle_time?.dist ?? "deterministic") !== "deterministic");
-  const whole = own.type === "integer" || Boolean(counted && parts);
+  const whole = own.type === "integer" || (counted && hasParts(state.model));
   return numberBox(path, name, { rule: own, unit: unitOf(path, rule), whole, empty: emptyOf(rule), usual });
-}
-
-/** A distribution of this kind with this mean, to start from. */
-function newDistribution(dist, mean) {
-  const times = (factor) => (typeof mean === "number" ? rounded(factor * mean, 6) : mean);
-  const special = {
-    erlang: { mean, shape: 2 },
-    uniform: { low: times(0.5), high: times(1.5) },
-    hyperexponential: { means: [times(0.5), times(1.5)], weights: [0.5, 0.5] },
-    phase_type: { initial: [1], generator: [[rounded(-1 / (Number(mean) || 1), 6)]] },
-    empirical: { samples: [mean] },
-  };
-  return {
-    dist,
-    ...(special[dist] ?? (["gamma", "weibull", "lognormal"].includes(dist) ? { mean, cv: 0.5 } : { mean })),
-  };
 }
 
 /** A key's value, or its distribution's mean, as the last solve derived it from the keys that were given. */
@@ -83,6 +97,13 @@ function equivalent(path) {
   const key = { uptime: "mtbf", downtime: "mttr" }[path.at(-1)] ?? path.at(-1);
   const found = isSolved() && state.solved.numbers[idOf([...path.slice(0, -1), key])];
   return found ? rounded(found, 10) : null;
+}
+
+/** A capacity, which has no slider while it is unbounded. */
+function capacity(path, name, rule) {
+  const take = (unbounded) => set(path, unbounded ? "unbounded" : newCapacity(state.model));
+  const box = checkBox([...path, "unbounded"], "Unbounded", value(path) === "unbounded", take);
+  return [number(path, name, rule), h("label.check", null, box, "Unbounded")];
 }
 
 function distribution(path, title, rule) {
@@ -126,9 +147,11 @@ function choose(path, key, keys, rule) {
       ...keys,
       ...(chain ? [...FAILURE_KEYS, "observations", "failure_modes"] : []),
       ...(part.states ? ["transitions"] : []),
+      ...({ rate: ["batch"], hours: ["off"] }[key] ?? []),
     ])
       delete part[other];
-    if (!chain) part[key] = isDistribution ? newDistribution("exponential", known ?? 1) : known;
+    if (keys.includes("hours")) Object.assign(part, newTimes(model, key));
+    else if (!chain) part[key] = isDistribution ? newDistribution("exponential", known ?? 1) : known;
     else {
       const [rate, failing, repairing] = ["rate", "failure_rate", "repair_rate"].map((each) =>
         equivalent([...path, each]),
@@ -157,12 +180,16 @@ function alternatives(path, keys, rule) {
   return field([...path, key], rule.properties[key], title);
 }
 
-/** The names that a text may be, if it refers to a device or a state. */
+/** The names that a text may be, if it refers to a device, a buffer or a state. */
 function referents(path) {
   const key = path.at(-1);
   if (key === "source" || key === "target")
     return Object.keys(value([...path.slice(0, path[0] === "devices" ? 2 : 0), "states"]) ?? {});
-  return LISTS.includes(path[0]) && key !== "name" ? state.model.devices.map((device) => device.name) : null;
+  if (key === "buffer") return (state.model.buffers ?? []).map((buffer) => buffer.name);
+  if (key === "to") return [...new Set([...reworkTargets(state.model, path[1]), value(path)])].filter(Boolean);
+  return LISTS.includes(path[0]) && key !== "name" && !path.includes("hours")
+    ? state.model.devices.map((device) => device.name)
+    : null;
 }
 
 function text(path, name, rule) {
@@ -178,6 +205,7 @@ function text(path, name, rule) {
     });
   }
   const take = (typing) => {
+    if (typeof key === "number") return void set(path, typing, idOf(path));
     if (path.length !== 3 || !LISTS.includes(path[0])) return void set(path, typing || undefined, idOf(path));
     if (!typing.trim()) return "is blank; give a name";
     if (typing !== now && names(state.model).includes(typing)) return "is the name of another part; give each its own";
@@ -204,9 +232,19 @@ export function chips(path, name, present, others, add, remove) {
   );
 }
 
-function deviceList(path, name) {
-  const change = (action) => (each) => edit((model) => action(at(model, path.slice(0, -1)), path.at(-1), each));
-  return chips(path, name, value(path) ?? [], referents(path), change(attach), change(detach));
+/** The devices of a buffer, a crew or a schedule. A schedule without any is for all. */
+function deviceList(path, title, name) {
+  const key = path.at(-1),
+    present = value(path) ?? [],
+    allByDefault = path[0] === "schedules";
+  const change = (action) => (each) =>
+    edit((model) => {
+      const part = at(model, path.slice(0, -1));
+      action(part, key, each);
+      if (allByDefault && !part[key].length) delete part[key];
+    });
+  const hint = allByDefault && !present.length && "All of them, unless you add some.";
+  return row(path, title, chips(path, name, present, referents(path), change(attach), change(detach)), hint);
 }
 
 function addItem(path, rule) {
@@ -232,7 +270,10 @@ function addItem(path, rule) {
     } else if (rule.properties?.source) {
       const [source, target] = referents([...path, 0, "source"]);
       add({ source, target, rate: 0 });
-    } else add(rule.properties ? {} : structuredClone(items.at(-1) ?? (rule.type === "array" ? [0] : 0)));
+    } else if (key === "controls") add(newControl(model, model.devices[path[1]].name));
+    else if (key === "off") add(Array(2).fill(items.at(-1)?.at(-1) ?? 0));
+    else if (key === "hours") add(items.length ? "Sat 06:00-14:00" : newTimes(model, key).hours[0]);
+    else add(rule.properties ? {} : structuredClone(items.at(-1) ?? (rule.type === "array" ? [0] : 0)));
   });
 }
 
@@ -241,7 +282,7 @@ function list(path, title, rule) {
     each = resolve(rule.items),
     key = path.at(-1),
     name = typeof key === "string" ? label(key) : title;
-  if (each.type === "string") return row(path, title, deviceList(path, name));
+  if (each.type === "string" && referents(path)) return deviceList(path, title, name);
   if (form(each, "number") && items.length > MOST_ROWS) {
     const take = (lines) =>
       void set(
@@ -259,19 +300,27 @@ function list(path, title, rule) {
       "One on each line.",
     );
   }
+  const ends = (own) => ["From", "To"].map((end, k) => field([...own, k], each.items, end));
   const entry = (_, i) =>
     h(
       "div.entry",
       null,
-      each.properties
-        ? h("div", null, problem([...path, i]), fields([...path, i], each))
+      each.properties || key === "off"
+        ? h("div", null, problem([...path, i]), key === "off" ? ends([...path, i]) : fields([...path, i], each))
         : field([...path, i], each, `${name} ${i + 1}`),
       removeButton(`${name} ${i + 1}`, () => set([...path, i], undefined)),
     );
   return group(path, title, items.map(entry), () => addItem(path, each));
 }
 
-function group(path, title, entries, add) {
+/** A group of keys that a part may do without. */
+function optional(path, title, rule) {
+  if (value(path) == null)
+    return group(path, title, [], () => set(path, OPTIONAL[path.at(-1)](value(path.slice(0, -1)))));
+  return group(path, title, fields(path, rule), null, () => set(path, undefined));
+}
+
+function group(path, title, entries, add, remove) {
   const key = path.at(-1),
     name = typeof title === "string" ? title : label(key);
   return h(
@@ -281,7 +330,9 @@ function group(path, title, entries, add) {
       "div.heading",
       null,
       typeof title === "string" ? h("span", null, title) : title,
-      add && button("Add", add, { "aria-label": `Add to ${name}` }),
+      remove
+        ? button("Remove", remove, { "aria-label": `Remove ${name}` })
+        : add && button("Add", add, { "aria-label": `Add to ${name}` }),
     ),
     problem(path) || (help(key) && h("p.help", null, help(key))),
     h("div.nested", null, entries),
@@ -345,9 +396,15 @@ function field(path, rule, title = label(path.at(-1))) {
     name = typeof title === "string" ? title : label(key),
     object = form(rule, "object");
   if (distributions(rule).length) return distribution(path, title, rule);
+  if (forms(rule).some((each) => each.const === "unbounded")) return row(path, title, capacity(path, name, rule));
+  if (form(rule, "boolean")) {
+    const box = checkBox(path, name, value(path), (ticked) => set(path, ticked || undefined));
+    return row(path, title, box, help(key));
+  }
   if (form(rule, "number", "integer")) return row(path, title, number(path, name, rule), help(key));
   if (form(rule, "string")) return row(path, title, text(path, name, rule), help(key));
   if (form(rule, "array")) return list(path, title, form(rule, "array"));
+  if (LISTS.includes(path[0]) && key in OPTIONAL) return optional(path, title, object);
   return object.properties ? group(path, title, fields(path, object)) : table(path, title, object);
 }
 
@@ -355,6 +412,12 @@ function field(path, rule, title = label(path.at(-1))) {
 function applies(key, part, rule) {
   if (["format", "kind", "$schema", "dist"].includes(key) || (rule.properties.kind && LISTS.includes(key)))
     return false;
+  if (key === "batch") return part.batch != null || "interval" in part;
+  if (key === "off") return part.off != null || !part.hours;
+  for (const [side, end] of rule.properties.arrivals ? Object.entries(ENDS) : []) {
+    if (key === side) return part[side]?.length > 0 || !part[end];
+    if (key === end) return Boolean(part[end]) || !part[side]?.length;
+  }
   if (!rule.properties.wear) return true;
   if (key === "transitions") return Boolean(part.states);
   if (key === "failure_modes" || key === "observations") return !part.states;

@@ -2,7 +2,7 @@
 
 import { focusSelected } from "./diagram.js";
 import { button, h } from "./dom.js";
-import { addCrew, addPallets, attach, buffersOf, detach, remove } from "./edits.js";
+import { ENDS, addCrew, addPallets, addSchedule, attach, buffersOf, detach, remove } from "./edits.js";
 import { problem, row } from "./fields.js";
 import { chips, fields, modelRule, partRule } from "./forms.js";
 import { isEmpty } from "./jobs.js";
@@ -25,9 +25,8 @@ function links(index) {
           name,
         ),
       );
-    const [present, all] = [buffersOf(model, name, side), model.buffers ?? []].map((some) =>
-      some.map((buffer) => buffer.name),
-    );
+    const open = (model.buffers ?? []).filter((buffer) => !buffer[ENDS[side]]);
+    const [present, all] = [buffersOf(model, name, side), open].map((some) => some.map((buffer) => buffer.name));
     const path = ["devices", index, side];
     return row(path, title, chips(path, title, present, all, change(attach), change(detach)));
   });
@@ -56,7 +55,7 @@ function whole() {
       "div",
       { key: state.model.kind },
       h("div", null, fields([], modelRule())),
-      isLine && [shared("crews", addCrew), shared("pallets", addPallets)],
+      isLine && [shared("crews", addCrew), shared("pallets", addPallets), shared("schedules", addSchedule)],
       isLine && !isEmpty() && h("p.hint", null, "Select a device or a buffer in the diagram to change it."),
     ),
   ];
@@ -68,7 +67,7 @@ function part({ list, index }) {
       "header",
       null,
       h("h2", null, NOUNS[list]),
-      ["crews", "pallets"].includes(list) && button("Remove", () => edit((model) => remove(model, { list, index }))),
+      !["devices", "buffers"].includes(list) && button("Remove", () => edit((model) => remove(model, { list, index }))),
       button("Line settings", () => update({ selected: null })),
     ),
     h(

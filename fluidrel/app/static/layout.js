@@ -4,23 +4,53 @@
 import { stations } from "./edits.js";
 
 export const CARD = { width: 108, height: 62 },
-  TANK = { width: 28, height: 38 };
+  END = 104; // The width that a source or customers add to a buffer.
+const TANK = { width: 28, height: 38 },
+  BELT = { width: 66, height: 38 };
 const GAP = 23,
   STACK = 10,
   LANE_GAP = 22,
   BAND_GAP = 34,
-  MARGIN = 26;
+  MARGIN = 26,
+  WAY = 12; // The height that a way back for rework takes above its lane.
+
+/** The size of a buffer itself, without a source or customers beside it. */
+export const bodyOf = (buffer) => (buffer.travel_time ? BELT : TANK);
+
+/**
+ * For each device with rework, by index, how high its way back runs, from 1 on. Its `level` is above the ways that it
+ * may meet within one band, and its `rank` above all shorter ones.
+ */
+function wayHeights(model) {
+  const indices = new Map(model.devices.map((device, d) => [device.name, d])),
+    heights = new Map();
+  const spans = model.devices
+    .flatMap(({ rework }, d) => (indices.has(rework?.to) ? [[d, indices.get(rework.to)]] : []))
+    .map(([d, to]) => ({ d, first: Math.min(d, to), last: Math.max(d, to) }))
+    .sort((a, b) => a.last - a.first - (b.last - b.first));
+  for (const { d, first, last } of spans) {
+    const met = spans.filter((other) => other.first <= last && first <= other.last);
+    const level = 1 + Math.max(...met.map((other) => heights.get(other.d)?.level ?? 0));
+    heights.set(d, { level, rank: heights.size + 1 });
+  }
+  return heights;
+}
 
 /** Nodes are stations and buffers. Each has `parts`, its devices or itself, and `links` to its neighbours. */
 function graph(model) {
   const nodes = [],
-    nodeOf = new Map();
+    nodeOf = new Map(),
+    ways = wayHeights(model);
   for (const group of stations(model)) {
-    nodes.push({ parts: group.map((index) => ({ list: "devices", index, ...CARD })), links: new Map() });
+    const parts = group.map((index) => ({ list: "devices", index, ...CARD, way: ways.get(index) }));
+    nodes.push({ parts, links: new Map() });
     for (const d of group) nodeOf.set(model.devices[d].name, nodes.at(-1));
   }
   (model.buffers ?? []).forEach((buffer, index) => {
-    const node = { parts: [{ list: "buffers", index, ...TANK }], links: new Map(), isBuffer: true };
+    const { width, height } = bodyOf(buffer),
+      ends = [buffer.arrivals, buffer.demand].filter(Boolean).length;
+    const part = { list: "buffers", index, width: width + END * ends, height };
+    const node = { parts: [part], links: new Map(), isBuffer: true };
     for (const [side, step] of [
       ["upstream", -1],
       ["downstream", 1],
@@ -90,7 +120,7 @@ export function arrange(model) {
   return pieces;
 }
 
-const widthOf = (column) => column[0].parts[0].width;
+const widthOf = (column) => Math.max(...column.map((node) => node.parts[0].width));
 
 /** Cut a piece into bands that fit, but only before a station, and only where a single link has to be carried over. */
 function bands(columns, room) {
@@ -130,27 +160,35 @@ export function place(pieces, width, below) {
   let top = MARGIN - 8,
     right = 0;
   const all = pieces.flatMap((piece) => evenBands(piece, width - 2 * MARGIN));
+  const wrapped = all.length > pieces.length,
+    heightOf = ({ way }) => way?.[wrapped ? "rank" : "level"] ?? 0;
+  const heights = pieces.flat(2).flatMap((node) => node.parts.map(heightOf));
+  const above = WAY * heights.reduce((most, height) => Math.max(most, height), 0);
   for (const columns of all) {
     const band = { top, left: MARGIN },
       lanes = new Map();
     let x = MARGIN;
     for (const column of columns) {
-      for (const node of column) lanes.set(node.lane, [...(lanes.get(node.lane) ?? []), [node, x]]);
+      for (const node of column) lanes.set(node.lane, [...(lanes.get(node.lane) ?? []), [node, x, widthOf(column)]]);
       x += widthOf(column) + GAP;
     }
     band.right = x - GAP;
     for (const [, members] of [...lanes].sort(([a], [b]) => a - b)) {
       const rows = Math.max(...members.map(([node]) => node.parts.length));
-      for (const [node, left] of members) {
+      top += above;
+      for (const [node, left, taken] of members) {
         const first = top + CARD.height / 2 + ((rows - node.parts.length) * pitch) / 2;
-        node.parts.forEach((part, k) => parts.push({ ...part, x: left, y: first + k * pitch, band }));
+        const around = { band, laneTop: top, columnRight: left + taken };
+        node.parts.forEach((part, k) =>
+          parts.push({ ...part, way: heightOf(part), x: left, y: first + k * pitch, ...around }),
+        );
       }
       top += rows * pitch - STACK + LANE_GAP;
     }
     top += BAND_GAP - LANE_GAP;
     right = Math.max(right, band.right);
   }
-  return { parts, wrapped: all.length > pieces.length, width: right + MARGIN, height: top - BAND_GAP + MARGIN - 6 };
+  return { parts, wrapped, width: right + MARGIN, height: top - BAND_GAP + MARGIN - 6 };
 }
 
 /** The corners of a link. Links that share a buffer join beside it. */
@@ -158,11 +196,24 @@ export function route(from, to) {
   const start = [from.x + from.width, from.y],
     end = [to.x, to.y];
   if (from.band === to.band && to.x > from.x) {
-    const bend = start[0] + GAP / 2 + (from.list === "buffers" ? 2 : -3);
+    const bend = from.columnRight + GAP / 2 + (from.list === "buffers" ? 2 : -3);
     return from.y === to.y ? [start, end] : [start, [bend, from.y], [bend, to.y], end];
   }
-  const out = (from.band === to.band ? start[0] : from.band.right) + 16,
+  const out = (from.band === to.band ? from.columnRight : from.band.right) + 16,
     back = to.x - 17;
   const over = to.band.top - (from.band === to.band ? 10 : BAND_GAP / 2 - 2);
   return [start, [out, from.y], [out, over], [back, over], [back, to.y], end];
+}
+
+/** The corners of the way back from a device to one at its own or an earlier station. It runs above their lanes. */
+export function wayBack(from, to) {
+  const [start, end] = [
+    [from.x + from.width, from.y - 20],
+    [to.x, to.y - 20],
+  ];
+  const [out, back] = [start[0] + 6, end[0] - 10],
+    [high, low] = [to, from].map((box) => box.laneTop - 8 - WAY * from.way);
+  const margin = from.band.left - 20 - 2 * (from.way % 3);
+  const between = high === low ? [] : from.band === to.band ? [[back, low]] : [low, high].map((y) => [margin, y]);
+  return [start, [out, start[1]], [out, low], ...between, [back, high], [back, end[1]], end];
 }

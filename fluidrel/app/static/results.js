@@ -86,9 +86,11 @@ export function results() {
   if (!solved) return h("p.hint", null, "The figures appear here, and follow every edit.");
   const drawn = (rows, k) => {
     if (solved.table_keys[k] === "devices")
-      return withBars(rows, "devices", legend(), (own) => bar(...SHARES.map((key) => [key, own[key]])));
+      return withBars(rows, "devices", legend(state.model), (own) => bar(...SHARES.map((key) => [key, own[key]])));
     if (solved.table_keys[k] === "buffers")
-      return withBars(rows, "buffers", "how full, on average", (own) => bar(["level", own.share]));
+      return withBars(rows, "buffers", "how full, on average", (own) =>
+        own.share === null ? h("span.help", null, "unbounded") : bar(["level", own.share]),
+      );
     return table(rows);
   };
   const more = solved.cards.slice(MOST_CARDS).map(({ title, text }) => [title, text]);

@@ -19,6 +19,23 @@ const KEYS = {
   cv: ["Spread (cv)", "The coefficient of variation: standard deviation over mean."],
   ratios: ["Ratios", "What one unit of a device's flow puts in or takes out, such as 24 bottles for a case."],
   failure_rate_per_capacity: ["Failure rate per capacity", "Times the capacity, this adds to the failure rate."],
+  sd: ["Spread (sd)", "The standard deviation. A time that is not above 0 is drawn again."],
+  mode: ["Most likely"],
+  travel_time: ["Travel time", "Makes it a conveyor: nothing leaves sooner than this after it entered."],
+  arrivals: ["Arrivals", "What comes to it from outside. What finds no place is lost."],
+  demand: ["Demand", "What customers take from it."],
+  interval: ["Interval", "The time from one to the next. A random one makes it a line of parts."],
+  batch: ["Batch", "How many parts come together."],
+  backlog: ["Backlog", "Demand that cannot be met at once waits, and is not lost."],
+  rework: ["Rework", "It sends a share of its parts back, to go through some stations again."],
+  to: ["Back to"],
+  controls: ["Controls", "In a flow, it slows down or stops by the level of a buffer."],
+  at: ["From level"],
+  until: ["Until level", "Lower, to guard against a full buffer; higher, against an empty one."],
+  speed: ["Speed", "The share of its top rate meanwhile; 0 is a stop."],
+  period: ["Period", "The time after which the breaks repeat."],
+  off: ["Breaks", "Each is counted from the start of the period."],
+  hours: ["Hours", "The weekly hours of work, such as Mon-Fri 06:00-22:00."],
   size: ["Repairers"],
   load: ["Loaded at"],
   unload: ["Unloaded at"],
@@ -31,12 +48,16 @@ const KEYS = {
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const label = (key) => KEYS[key]?.[0] ?? capital(key.replaceAll("_", " "));
 export const help = (key) => KEYS[key]?.[1];
-export const NOUNS = { devices: "Device", buffers: "Buffer", crews: "Crew", pallets: "Pallets" };
-export const SHARES = ["working", "starved", "blocked", "down"];
+export const NOUNS = { devices: "Device", buffers: "Buffer", crews: "Crew", pallets: "Pallets", schedules: "Schedule" };
+export const SHARES = ["working", "starved", "blocked", "down", "off"];
+
+/** The shares of time that a model's devices can have. */
+export const sharesOf = (model) => SHARES.filter((key) => key !== "off" || model.schedules?.length);
 
 export const rounded = (value, digits) => Number(value.toPrecision(digits));
 const GROUPED = new Intl.NumberFormat("en", { maximumSignificantDigits: 15 });
 export const number = (value, digits = 5) => GROUPED.format(rounded(value, digits));
+export const short = (value) => (typeof value === "number" ? number(value, 4) : (value ?? "?"));
 export const percent = (share, digits = 1) => `${(100 * share).toFixed(digits)}%`;
 export const signed = (share) => (share < 0 ? "−" : "+") + percent(Math.abs(share), 2);
 
