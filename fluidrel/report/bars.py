@@ -1,10 +1,12 @@
 """What bar charts show. Matplotlib draws them for the plot functions, and the page sets them as text that can wrap."""
 
+import math
 from typing import NamedTuple
 
 from fluidrel.design.sensitivity_result import SensitivityResult
 from fluidrel.design.wording import as_percent
 from fluidrel.model.line import Line
+from fluidrel.report.canvas import COLOURS
 from fluidrel.results.line import LineResult
 from fluidrel.support.text import number
 
@@ -12,11 +14,17 @@ _IMPROVEMENTS = 10
 
 
 class Bar(NamedTuple):
-    """A bar's label, its length as a share of the longest possible, and the words at its end."""
+    """A bar's label, its length as a share of the longest possible if there is one, and the words at its end."""
 
     name: str
-    share: float
+    share: float | None
     text: str
+
+
+def state_colours(result: LineResult) -> dict[str, str]:
+    """The colour of each share of the devices' time. That of "off" is left out if no device ever is."""
+    is_ever_off = any(device.off for device in result.devices.values())
+    return {state: colour for state, colour in COLOURS.items() if state != "off" or is_ever_off}
 
 
 def buffer_bars(result: LineResult, line: Line) -> list[Bar]:
@@ -24,8 +32,11 @@ def buffer_bars(result: LineResult, line: Line) -> list[Bar]:
     capacities, bars = {buffer.name: buffer.capacity for buffer in line.buffers}, []
     for name, found in result.buffers.items():
         level, size = found.mean_level, capacities[name]
-        text = f"{level:,.{0 if level >= 100 else 1 if level >= 1 else 2}f} of {number(size)}"
-        bars.append(Bar(name, level / size if size else 0.0, text))
+        text = f"{level:,.{0 if level >= 100 else 1 if level >= 1 else 2}f}"
+        if size == math.inf:
+            bars.append(Bar(name, None, f"{text}, unbounded"))
+        else:
+            bars.append(Bar(name, level / size if size else 0.0, f"{text} of {number(size)}"))
     return bars
 
 

@@ -18,7 +18,7 @@ from fluidrel.model.arguments import require_result
 from fluidrel.support.text import printable
 
 FORMATS = (".png", ".svg", ".pdf")
-COLOURS = {"working": "#2a7f62", "starved": "#e9b44c", "blocked": "#5b8fc7", "down": "#b5403c"}
+COLOURS = {"working": "#2a7f62", "starved": "#e9b44c", "blocked": "#5b8fc7", "down": "#b5403c", "off": "#9aa4ac"}
 INK, PALE, ACCENT = "#26313a", "#e3e8ec", "#2f6690"
 WIDE, NARROW = 9.0, 3.7  # Inches, for a desk and for a phone.
 

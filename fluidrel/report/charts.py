@@ -13,7 +13,7 @@ from fluidrel.design.sweep_result import SweepResult
 from fluidrel.errors import ModelError, suggest, whole
 from fluidrel.model.arguments import require_line, require_result
 from fluidrel.model.base import Model
-from fluidrel.report.bars import Bar, buffer_bars, resource_bars
+from fluidrel.report.bars import Bar, buffer_bars, resource_bars, state_colours
 from fluidrel.report.canvas import ACCENT, COLOURS, INK, NARROW, PALE, WIDE, literal, new_axes
 from fluidrel.report.pairing import check_pair
 from fluidrel.results.line import LineResult
@@ -40,14 +40,15 @@ def _bars(names: Sequence[str], width: int = 40) -> tuple[Figure, Axes]:
 
 def _gauges(bars: Sequence[Bar], label: str) -> Figure:
     figure, axes = _bars([bar.name for bar in bars])
-    axes.bar_label(axes.barh(range(len(bars)), 1.0, color=PALE), [bar.text for bar in bars], padding=5)
-    axes.barh(range(len(bars)), [bar.share for bar in bars], color=ACCENT)
+    tracks = axes.barh(range(len(bars)), 1.0, color=["none" if bar.share is None else PALE for bar in bars])
+    axes.bar_label(tracks, [bar.text for bar in bars], padding=5)
+    axes.barh(range(len(bars)), [bar.share or 0.0 for bar in bars], color=ACCENT)
     axes.set(xlim=(0, 1), xlabel=label)
     return figure
 
 
 def plot_devices(result: LineResult) -> Figure:
-    """Draw each device's shares of time working, starved, blocked and down, with a mark at its utilisation.
+    """Draw each device's shares of time working, starved, blocked, down and off, with a mark at its utilisation.
 
     Args:
         result: A solved or simulated line.
@@ -61,19 +62,19 @@ def plot_devices(result: LineResult) -> Figure:
     require_result("result", result, LineResult, "solving a line")
     figure, axes = _bars(list(result.devices))
     left = np.zeros(len(result.devices))
-    for state, colour in COLOURS.items():
+    for state, colour in state_colours(result).items():
         shares = [getattr(device, state) for device in result.devices.values()]
         axes.barh(range(len(shares)), shares, left=left, color=colour, label=state)
         left += shares
     used = [device.utilisation for device in result.devices.values()]
     axes.plot(used, range(len(used)), "|", color=INK, markersize=11, label="utilisation")
     axes.set_xlim(0, 1)
-    figure.legend(loc="outside upper center", ncols=5, frameon=False)
+    figure.legend(loc="outside upper center", ncols=6, frameon=False)
     return figure
 
 
 def plot_buffers(result: LineResult, line: Model) -> Figure:
-    """Draw each buffer's mean level as a share of its capacity.
+    """Draw each buffer's mean level as a share of its capacity. An unbounded buffer has only its number.
 
     Args:
         result: The line's solution or simulation.

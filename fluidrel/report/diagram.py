@@ -1,41 +1,64 @@
-"""A picture of a line: stations as boxes, buffers as tanks."""
+"""A picture of a line: where its symbols go, and the links between them."""
 
-import textwrap
-from collections.abc import Mapping
 from itertools import accumulate
-from typing import Any
+from typing import NamedTuple
 
 import networkx as nx
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyBboxPatch, Rectangle
 
 from fluidrel.model.arguments import require_line
 from fluidrel.model.base import Model
 from fluidrel.model.line import Line
-from fluidrel.report.canvas import ACCENT, COLOURS, INK, PALE, Picture, literal
+from fluidrel.report.canvas import INK, Picture
+from fluidrel.report.diagram_parts import HALF_HEIGHT, HALF_WIDTH, Node, captions, draw_node
 from fluidrel.report.pairing import check_pair
+from fluidrel.report.wording import as_share
 from fluidrel.results.line import LineResult
-from fluidrel.support.text import number
 
-Node = tuple[bool, int]
-"""A station or a buffer: whether it is a buffer, and its index."""
+Point = tuple[float, float]
 
 _COLUMNS, _MOST_COLUMNS = 12, 17  # A line longer than the second is continued in bands as wide as the first.
-_HALF_WIDTH = {False: 0.56, True: 0.15}
-_HALF_HEIGHT = {False: 0.34, True: 0.24}
 _LANE = 1.4
+_WAY = 0.17  # The room beside a lane that each level of ways back takes.
+_REWORK = "#9a4f0b"
 _UPRIGHT_LANE, _UPRIGHT_STEP, _UPRIGHT_ROWS = 1.65, 0.85, 23
 _INCHES = 0.72  # The length on paper of one unit of the drawing.
 
 
+class _WayBack(NamedTuple):
+    """The way of rework from one station to another. It runs further out than the ways that have a lower `level`."""
+
+    source: Node
+    target: Node
+    words: str
+    level: int
+
+
 def _flow(line: Line) -> nx.DiGraph:
     graph = nx.DiGraph()
+    buffers = [Node("conveyor" if buffer.travel_time else "tank", b) for b, buffer in enumerate(line.buffers)]
     for j, station in enumerate(line.layout.stations):
-        graph.add_node((False, j))
-        graph.add_edges_from(((True, b), (False, j)) for b in station.inputs)
-        graph.add_edges_from(((False, j), (True, b)) for b in station.outputs)
+        graph.add_node(node := Node("station", j))
+        graph.add_edges_from((buffers[b], node) for b in station.inputs)
+        graph.add_edges_from((node, buffers[b]) for b in station.outputs)
+    graph.add_edges_from((Node("source", b), buffers[b]) for b, each in enumerate(line.buffers) if each.arrivals)
+    graph.add_edges_from((buffers[b], Node("customers", b)) for b in line.layout.stores)
     return graph
+
+
+def _ways_back(line: Line) -> list[_WayBack]:
+    """One way for each pair of stations between which rework goes. Ways that share a station differ in level."""
+    shares: dict[tuple[int, ...], list[str]] = {}
+    for d, loop in line.reworks.items():
+        shares.setdefault(loop.stations, []).append(as_share(line.devices[d].rework_share))
+    ways, highest = [], dict[int, int]()
+    for stations in sorted(shares, key=len):
+        level = 1 + max(highest.get(j, 0) for j in stations)
+        highest |= dict.fromkeys(stations, level)
+        words = f"{', '.join(list(dict.fromkeys(shares[stations]))[:3])} rework"
+        ways.append(_WayBack(Node("station", stations[-1]), Node("station", stations[0]), words, level))
+    return ways
 
 
 def _grid(flow: nx.DiGraph) -> dict[Node, tuple[int, int]]:
@@ -67,84 +90,19 @@ def _grid(flow: nx.DiGraph) -> dict[Node, tuple[int, int]]:
     return places
 
 
-def _positions(flow: nx.DiGraph) -> dict[Node, tuple[float, float, int]]:
-    """Each node's x, y and band."""
+def _positions(flow: nx.DiGraph, above: float = 0.0) -> dict[Node, tuple[float, float, int]]:
+    """Each node's x, y and band, with this much more room `above` each lane."""
     places = _grid(flow)
     first = min(column for column, _ in places.values())
     width = _COLUMNS if max(column for column, _ in places.values()) - first >= _MOST_COLUMNS else _MOST_COLUMNS
     rows = sorted({((column - first) // width, lane) for column, lane in places.values()})
-    height = {row: -_LANE * k - 0.25 * row[0] for k, row in enumerate(rows)}
+    height = {row: -(_LANE + above) * k - 0.25 * row[0] for k, row in enumerate(rows)}
     bands = {node: divmod(column - first, width) for node, (column, _) in places.items()}
     return {node: (x, height[band, places[node][1]], band) for node, (band, x) in bands.items()}
 
 
-def _arrow(axes: Axes, start: tuple[float, float], end: tuple[float, float]) -> None:
-    style = {"arrowstyle": "-|>", "color": INK, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 8}
-    axes.annotate("", end, start, arrowprops=style, annotation_clip=False)
-
-
-def _wrapped(name: str, lines: int) -> list[str]:
-    parts = textwrap.wrap(name, 13) or [name]
-    return [literal(part, 13) for part in (*parts[: lines - 1], " ".join(parts[lines - 1 :])) if part]
-
-
-def _station(axes: Axes, x: float, y: float, names: list[str], result: LineResult | None, bottleneck: bool) -> None:
-    half = _HALF_WIDTH[False]
-    axes.add_patch(
-        FancyBboxPatch(
-            (x - half, y - 0.34),
-            2 * half,
-            0.68,
-            "round,pad=0,rounding_size=0.06",
-            facecolor="white",
-            edgecolor=INK,
-            linewidth=2.2 if bottleneck else 1.0,
-        )
-    )
-    shown = names if len(names) <= 3 else [*names[:2], f"and {len(names) - 2} more"]
-    lines = _wrapped(names[0], 3) if len(names) == 1 else [literal(name, 13) for name in shown]
-    axes.text(x, y + 0.04, "\n".join(lines), ha="center", va="center", fontsize=7, color=INK)
-    left = x - half + 0.05
-    for state, colour in COLOURS.items() if result and result.devices else ():
-        width = (2 * half - 0.1) * sum(getattr(result.devices[name], state) for name in names if result) / len(names)
-        axes.add_patch(Rectangle((left, y - 0.3), width, 0.06, facecolor=colour))
-        left += width
-
-
-def _captions(line: Line, j: int, bottleneck: bool) -> list[str]:
-    """The caption below a station, in up to four lines."""
-    members = line.layout.stations[j].devices
-    machines, scrap = sum(line.devices[d].count for d in members), max(line.devices[d].scrap for d in members)
-    said = [
-        ", ".join([f"{machines} machines"] * (machines > len(members)) + [f"{100 * scrap:.2g}% scrap"] * (scrap > 0))
-    ]
-    said = ["the bottleneck"] * bottleneck + said
-    said += dict.fromkeys(f"crew {line.crews[line.crew_of[d]].name}" for d in members if d in line.crew_of)
-    for pallets, loop in zip(line.pallets, line.loops, strict=True):
-        said += [f"loads {pallets.count:,} {pallets.name}"] * (loop.stations[0] == j)
-        said += [f"unloads {pallets.name}"] * (loop.stations[-1] == j)
-    return [literal(text, 22) for text in said if text][:4]
-
-
-def _buffer(
-    axes: Axes, x: float, y: float, name: str, capacity: float, result: LineResult | None, upright: bool
-) -> None:
-    half = _HALF_WIDTH[True]
-    share = result.buffers[name].mean_level / capacity if result and result.buffers and capacity else 0.0
-    for height, face, edge in ((1.0, PALE, "none"), (share, ACCENT, "none"), (1.0, "none", INK)):
-        axes.add_patch(
-            Rectangle((x - half, y - 0.24), 2 * half, 0.48 * height, facecolor=face, edgecolor=edge, linewidth=0.8)
-        )
-    size, words = number(float(f"{capacity:.4g}")), _wrapped(name, 2)
-    if upright:
-        axes.text(x + half + 0.07, y, "\n".join([*words, size]), va="center", fontsize=7, color=INK)
-    else:
-        axes.text(x, y + 0.29, size, ha="center", va="bottom", fontsize=6.5, color=INK)
-        axes.text(x, y - 0.38, "\n".join(words), ha="center", va="top", fontsize=7, color=INK)
-
-
 def plot_line(line: Model, result: LineResult | None = None) -> Figure:
-    """Draw the layout of a line, with its stations and buffers.
+    """Draw the layout of a line, with its stations, buffers, conveyors, sources, customers and ways back for rework.
 
     Args:
         line: The line.
@@ -169,61 +127,76 @@ def _canvas(left: float, right: float, bottom: float, top: float) -> tuple[Figur
     return figure, axes
 
 
-def _link(axes: Axes, path: list[tuple[float, float]], end: tuple[float, float]) -> None:
-    axes.plot(*zip(*path, strict=True), color=INK, linewidth=0.8)
-    _arrow(axes, path[-1], end)
+def _link(axes: Axes, path: list[Point], end: Point, colour: str = INK, dashes: str = "-") -> None:
+    """Draw a line along the path, and an arrow from there to the end."""
+    axes.plot(*zip(*path, strict=True), color=colour, linewidth=0.8, linestyle=dashes)
+    style = {"arrowstyle": "-|>", "color": colour, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 8}
+    axes.annotate("", end, path[-1], arrowprops=style, annotation_clip=False)
 
 
-def _parts(
-    axes: Axes, line: Line, result: LineResult | None, bottleneck: str | None, places: Mapping[Node, Any], upright: bool
-) -> None:
-    for (is_buffer, index), (x, y, *_) in places.items():
-        if is_buffer:
-            _buffer(axes, x, y, line.layout.buffer_names[index], line.buffers[index].capacity, result, upright)
-            continue
-        names = [line.devices[d].name for d in line.layout.stations[index].devices]
-        _station(axes, x, y, names, result, bottleneck in names)
-        captions, side = "\n".join(_captions(line, index, bottleneck in names)), "left" if upright else "center"
-        axes.text(x + 0.08 * upright, y - 0.4, captions, ha=side, va="top", fontsize=6, color=INK)
+def _way_back(axes: Axes, path: list[Point], end: Point, words: str, at: Point, turned: bool) -> None:
+    _link(axes, path, end, _REWORK, "--")
+    ground = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
+    axes.text(*at, words, ha="center", va="center", fontsize=6, color=_REWORK, rotation=90 * turned, bbox=ground)
 
 
 def draw_across(line: Line, result: LineResult | None, bottleneck: str | None = None) -> Figure:
     """Draw the line with the flow from left to right."""
-    flow = _flow(line)
-    positions = _positions(flow)
+    flow, ways = _flow(line), _ways_back(line)
+    places = _positions(flow)
+    highest = max((way.level for way in ways), default=0)
+    for k, way in enumerate(ways):
+        if places[way.source][2] != places[way.target][2]:  # It comes from another band, over all before its target.
+            ways[k] = way._replace(level=(highest := highest + 1))
+    above = _WAY * highest
+    positions = _positions(flow, above)
     right, bottom = max(x for x, _, _ in positions.values()) + 1.0, min(y for _, y, _ in positions.values()) - 1.0
-    figure, axes = _canvas(-1.0, right, bottom, 0.6)
+    figure, axes = _canvas(-1.0 - above / 2, right, bottom, 0.6 + above)
     for source, target in flow.edges:
         (x, y, band), (to_x, to_y, to_band) = positions[source], positions[target]
-        start, end = (x + _HALF_WIDTH[source[0]], y), (to_x - _HALF_WIDTH[target[0]], to_y)
+        start, end = (x + HALF_WIDTH[source.kind], y), (to_x - HALF_WIDTH[target.kind], to_y)
         if band == to_band:
             bend = (start[0] + end[0]) / 2 - 0.04
             _link(axes, [start, (bend, y), (bend, to_y)], end)
         else:
-            gap = max(height for _, height, at in positions.values() if at == to_band) + 0.6
+            gap = max(height for _, height, at in positions.values() if at == to_band) + 0.6 + above
             _link(axes, [start, (right - 0.3, y), (right - 0.3, gap), (-0.85, gap), (-0.85, to_y)], end)
-    _parts(axes, line, result, bottleneck, positions, False)
+    for source, target, words, level in ways:
+        (x, y, band), (to_x, to_y, to_band) = positions[source], positions[target]
+        rise, top, aside = 0.4 + _WAY * level, HALF_HEIGHT["station"], 0.47
+        turn = to_x - 0.66 if band == to_band else -0.87 - _WAY * level / 2
+        path = [(x + aside, y + top), (x + aside, y + rise)]
+        path += [(turn, y + rise), (turn, to_y + rise)] * (y != to_y)
+        path += [(to_x - aside, to_y + rise), (to_x - aside, to_y + top + 0.12)]
+        _way_back(axes, path, (to_x - aside, to_y + top), words, (x, y + rise), False)
+    for node, (x, y, _) in positions.items():
+        draw_node(axes, line, node, x, y, result, bottleneck, False)
     return figure
 
 
 def draw_upright(line: Line, result: LineResult | None, bottleneck: str | None = None) -> Figure | None:
     """Draw the line with the flow from top to bottom, for a narrow screen; or return None if it is very long."""
-    flow = _flow(line)
+    flow, ways = _flow(line), _ways_back(line)
     grid = _grid(flow)
     rows = sorted({row for row, _ in grid.values()})
     if len(rows) > _UPRIGHT_ROWS:
         return None
     said = dict.fromkeys(rows, 0)  # The most lines of captions below each row.
-    for (is_buffer, j), (row, _) in grid.items():
-        if not is_buffer:
-            marked = any(line.devices[d].name == bottleneck for d in line.layout.stations[j].devices)
-            said[row] = max(said[row], len(_captions(line, j, marked)))
+    for node, (row, _) in grid.items():
+        said[row] = max(said[row], len(captions(line, node, result, bottleneck)))
     depths = [0.0, *accumulate(_UPRIGHT_STEP + 0.14 * said[row] for row in rows)]
-    places = {node: (_UPRIGHT_LANE * lane, -depths[row - rows[0]]) for node, (row, lane) in grid.items()}
-    figure, axes = _canvas(-0.62, max(x for x, _ in places.values()) + 1.4, 0.4 - depths[-1], 0.4)
+    beside = _WAY * max((way.level + 0.5 for way in ways), default=0)
+    places = {node: ((_UPRIGHT_LANE + beside) * lane, -depths[row - rows[0]]) for node, (row, lane) in grid.items()}
+    figure, axes = _canvas(-0.62 - beside, max(x for x, _ in places.values()) + 1.6, 0.4 - depths[-1], 0.4)
     for source, target in flow.edges:
         (x, y), (to_x, to_y) = places[source], places[target]
-        end = to_y + _HALF_HEIGHT[target[0]]
-        _link(axes, [(x, y - _HALF_HEIGHT[source[0]]), (x, end + 0.16), (to_x, end + 0.16)], (to_x, end))
-    _parts(axes, line, result, bottleneck, places, True)
+        end = to_y + HALF_HEIGHT[target.kind]
+        _link(axes, [(x, y - HALF_HEIGHT[source.kind]), (x, end + 0.16), (to_x, end + 0.16)], (to_x, end))
+    for source, target, words, level in ways:
+        (x, y), (to_x, to_y), half = places[source], places[target], HALF_WIDTH["station"]
+        out, low, high = min(x, to_x) - half - _WAY * level, y - 0.28, to_y + 0.28
+        path = [(x - half, low), (out, low), (out, high), (to_x - half - 0.12, high)]
+        _way_back(axes, path, (to_x - half, high), words, (out, (low + high) / 2), True)
+    for node, (x, y) in places.items():
+        draw_node(axes, line, node, x, y, result, bottleneck, True)
     return figure

@@ -23,8 +23,8 @@ from fluidrel.methods.solving import MethodName, apply
 from fluidrel.model.base import Model
 from fluidrel.model.line import Line
 from fluidrel.model.quantities import SECONDS
-from fluidrel.report.bars import buffer_bars, improvement_bars, resource_bars
-from fluidrel.report.canvas import COLOURS, inline_svg
+from fluidrel.report.bars import buffer_bars, improvement_bars, resource_bars, state_colours
+from fluidrel.report.canvas import inline_svg
 from fluidrel.report.charts import plot_curve
 from fluidrel.report.diagram import draw_across, draw_upright
 from fluidrel.report.inputs import input_tables
@@ -91,13 +91,15 @@ def write_report(
         short_data=ranking._data_words() if ranking and ranking.data_uncertainty else "",
         notes=list(dict.fromkeys(notes)),
         pictures={name: [_picture(figure) for figure in pair if figure] for name, pair in figures.items()},
-        colours=COLOURS,
+        colours=state_colours(result) if line else {},
         devices=result.devices if drawn else {},
         buffers=buffer_bars(result, line) if line and drawn else [],
         resources=resource_bars(result, line) if line and drawn else [],
         tables=result._tables(),
         inputs=input_tables(model),
         material=line and f"Material moves as {'parts' if line.material == 'parts' else 'a flow'}. ",
+        scheduled=bool(line and line.schedules),
+        symbols=_symbols(line) if line else "",
         version=fluidrel.__version__,
         several=bool(line and len(line.buffers) > 1),
     )
@@ -106,6 +108,18 @@ def write_report(
 
 def _picture(figure: Figure) -> dict[str, Any]:
     return {"svg": Markup(inline_svg(figure)), "inches": round(figure.get_figwidth(), 2)}
+
+
+def _symbols(line: Line) -> str:
+    """What the diagram's symbols mean, for those that this line has."""
+    said = {
+        "Each box is a station. Each tank is a buffer, with its capacity, filled to its mean level.": True,
+        "An open tank has no limit.": any(buffer.capacity == math.inf for buffer in line.buffers),
+        "A belt is a conveyor, with its travel time too.": any(buffer.travel_time for buffer in line.buffers),
+        "Broad arrows are arrivals and customers.": any(buffer.end for buffer in line.buffers),
+        "A dashed arrow is the way back for rework.": bool(line.reworks),
+    }
+    return " ".join(sentence for sentence, applies in said.items() if applies)
 
 
 def _lead(model: Model, result: Any) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The report's curve of a start from empty, until the model is about in its steady state."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,10 @@ _SECONDS = 3.0  # For each simulation.
 
 
 def _first_horizon(model: Model) -> float:
-    """The first length to try: a multiple of the longest mean stop, or else of the time to fill a buffer."""
+    """The first length to try: a multiple of the longest mean stop, or else of the time to fill a buffer.
+
+    It is long enough for material to pass all conveyors, and for two periods of the schedules.
+    """
     if isinstance(model, FluidQueue):
         moves, times = model.transitions, []
     elif isinstance(model, Line):
@@ -26,7 +30,8 @@ def _first_horizon(model: Model) -> float:
         times = [mode.downtime_distribution.mean for device in model.devices for mode in device.modes]
         slowest = min(device.top_rate for device in model.devices)
         times += [len(model.devices) / slowest / 2] * (model.material == "parts")
-        times = times or [max([1.0, *capacities(model).values()]) / slowest]
+        times = times or [max([1.0, *filter(math.isfinite, capacities(model).values())]) / slowest]
+        times += [sum(buffer.travel_time or 0.0 for buffer in model.buffers) / 2, model.period / 4]
     else:
         moves = ()
         times = [mode.downtime_distribution.mean for part in failing_parts(model).values() for mode in part.modes]
