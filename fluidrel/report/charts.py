@@ -15,6 +15,7 @@ from fluidrel.model.arguments import require_line, require_result
 from fluidrel.model.base import Model
 from fluidrel.report.bars import Bar, buffer_bars, resource_bars, state_colours
 from fluidrel.report.canvas import ACCENT, COLOURS, INK, NARROW, PALE, WIDE, literal, new_axes
+from fluidrel.report.capacity_curve import Curve
 from fluidrel.report.pairing import check_pair
 from fluidrel.results.line import LineResult
 
@@ -141,16 +142,16 @@ def plot_improvements(result: SensitivityResult, most: int = 10) -> Figure:
     return figure
 
 
-def plot_curve(
-    sizes: Sequence[float], values: Sequence[float], present: tuple[float, float], labels: tuple[str, str], narrow: bool
-) -> Figure:
+def plot_curve(curve: Curve, narrow: bool) -> Figure:
     """Draw a figure against buffer capacity, with the present design marked."""
     figure, axes = new_axes(NARROW, 2.8) if narrow else new_axes(WIDE, 3.4)
-    axes.plot(sizes, values, color=ACCENT)
-    axes.plot(*present, "o", color=INK)
-    axes.annotate("now", present, xytext=(6, -12), textcoords="offset points")
-    axes.set(xlabel=labels[0], ylabel=labels[1])
+    axes.plot(curve.sizes, curve.values, color=ACCENT)
+    axes.plot(*curve.present, "o", color=INK)
+    axes.annotate("now", curve.present, xytext=(6, -12), textcoords="offset points")
+    axes.set(xlabel=curve.labels[0], ylabel=curve.labels[1])
     axes.ticklabel_format(axis="y", useOffset=False)
+    if curve.figure == "fill rate":
+        axes.yaxis.set_major_formatter(PercentFormatter(1.0))
     axes.grid(color=PALE)
     return figure
 

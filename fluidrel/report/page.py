@@ -2,29 +2,25 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jinja2
-import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
 import fluidrel
 from fluidrel.design.sensitivities import sensitivity, usual_parameters
 from fluidrel.design.sensitivity_result import SensitivityResult
-from fluidrel.design.sizes import least_capacities, material_of_a_stop, resized
 from fluidrel.errors import FluidrelError, WarningText, within_memory
 from fluidrel.io.files import PathLike, check_output, write_text
-from fluidrel.methods.base_case import BaseCase, main_figure
-from fluidrel.methods.catalogue import CATALOGUE
-from fluidrel.methods.contract import Effort
+from fluidrel.methods.base_case import main_figure
 from fluidrel.methods.solving import MethodName, apply
 from fluidrel.model.base import Model
 from fluidrel.model.line import Line
 from fluidrel.model.quantities import SECONDS
 from fluidrel.report.bars import buffer_bars, improvement_bars, resource_bars, state_colours
 from fluidrel.report.canvas import inline_svg
+from fluidrel.report.capacity_curve import Curve, capacity_curve
 from fluidrel.report.charts import plot_curve
 from fluidrel.report.diagram import draw_across, draw_upright
 from fluidrel.report.inputs import input_tables
@@ -36,7 +32,6 @@ from fluidrel.support.text import number, plus_minus, printable
 
 _ALL_VARIED, _FEW_VARIED = 25, 12  # In a longer line, only the busiest devices and their buffers are varied.
 _MOST_DRAWN = 300
-_MULTIPLES = (0, 0.05, 0.12, 0.25, 0.4, 0.6, 0.8, 1, 1.25, 1.5, 2, 2.5, 3)
 _HOW_FOUND = {"exact": "Solved on close fits to the model's distributions.", "simulation": "Simulated."}
 
 
@@ -70,8 +65,8 @@ def write_report(
     figures: dict[str, list[Figure | None]] = {}  # For a wide screen, and for a narrow one.
     if line and drawn:
         figures["diagram"] = [draw(line, result, bottleneck) for draw in (draw_across, draw_upright)]
-    if (drawn or not line) and (curve := _curve(model, method, notes)):
-        figures["curve"] = [curve(narrow) for narrow in (False, True)]
+    if curve := _curve(model, method, notes) if drawn or not line else None:
+        figures["curve"] = [plot_curve(curve, narrow) for narrow in (False, True)]
     if (drawn or not line) and (course := _start_up(model, result, notes)):
         figures["start_up"] = [draw_transient(course, narrow) for narrow in (False, True)]
     environment = jinja2.Environment(
@@ -101,7 +96,8 @@ def write_report(
         scheduled=bool(line and line.schedules),
         symbols=_symbols(line) if line else "",
         version=fluidrel.__version__,
-        several=bool(line and len(line.buffers) > 1),
+        curved=curve.figure.capitalize() if curve else "",
+        several=bool(line and sum(buffer.capacity < math.inf for buffer in line.buffers) > 1),
     )
     write_text(path, page)
 
@@ -183,29 +179,9 @@ def _start_up(model: Model, result: Any, notes: list[str]) -> Transient | None:
         return None
 
 
-def _curve(model: Model, method: str, notes: list[str]) -> Callable[[bool], Figure] | None:
-    """A function that draws capability, wide or narrow, as all capacities grow or shrink together."""
-    if isinstance(model, Line) and model.buffers:
-        present = np.array([buffer.capacity for buffer in model.buffers])
-        sizes = present if present.any() else material_of_a_stop(model)
-        rows = np.outer(_MULTIPLES, sizes)
-        if model.material == "parts":
-            least = least_capacities(model, CATALOGUE.get(method))
-            rows = np.unique(np.maximum(rows.round(), np.minimum(present, least)), axis=0)
-        variants: list[Model] = [resized(model, row) for row in rows]
-        label = "total capacity, all scaled alike" if len(sizes) > 1 else "capacity"
-    elif 0 < getattr(model, "capacity", 0) < math.inf and model.kind != "fluid":
-        present = sizes = np.array([getattr(model, "capacity")])  # noqa: B009
-        rows = np.outer(_MULTIPLES, sizes)
-        variants, label = [model.replace(capacity=row[0]) for row in rows], "capacity"
-    else:
+def _curve(model: Model, method: str, notes: list[str]) -> Curve | None:
+    try:
+        return capacity_curve(model, method, notes)
+    except FluidrelError as error:
+        notes.append(f"the capacity curve could not be drawn: {error}")
         return None
-    values, base_case = [], BaseCase(model, method, Effort(), lambda: [variants[0], variants[-1]])
-    for variant in variants:
-        try:
-            values.append(base_case.evaluate(variant, math.inf, always_pair=False).result.capability)
-        except FluidrelError as error:
-            values.append(math.nan)
-            notes.append(f"a point is missing from the capacity curve: {error}")
-    labels = label, f"capability per {model.time_unit or 'unit time'}"
-    return partial(plot_curve, rows.sum(axis=1).tolist(), values, (present.sum(), base_case.result.capability), labels)

@@ -4,7 +4,7 @@
 import { stations } from "./edits.js";
 
 export const CARD = { width: 108, height: 62 },
-  END = 104; // The width that a source or customers add to a buffer.
+  END = 116; // The width that a source or customers add to a buffer.
 const TANK = { width: 28, height: 38 },
   BELT = { width: 66, height: 38 };
 const GAP = 23,
@@ -213,7 +213,7 @@ export function wayBack(from, to) {
   ];
   const [out, back] = [start[0] + 6, end[0] - 10],
     [high, low] = [to, from].map((box) => box.laneTop - 8 - WAY * from.way);
-  const margin = from.band.left - 20 - 2 * (from.way % 3);
+  const margin = from.band.left - 19 - 1.5 * (from.way % 5);
   const between = high === low ? [] : from.band === to.band ? [[back, low]] : [low, high].map((y) => [margin, y]);
   return [start, [out, start[1]], [out, low], ...between, [back, high], [back, end[1]], end];
 }

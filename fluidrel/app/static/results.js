@@ -7,7 +7,7 @@ import { bottleneck, isEmpty, isSolved, jobs, progress, solve } from "./jobs.js"
 import { at, state, update } from "./store.js";
 import { NOUNS, SHARES, capital } from "./words.js";
 
-const MOST_CARDS = 5;
+const mostCards = () => (state.model.kind === "line" ? 7 : 5); // A line's are enough for a source and customers.
 const NO_CARDS = [{ key: "capability", title: "throughput", text: "–" }];
 
 /** A headline figure. The first word of its text is the number, which is set in bold. */
@@ -37,7 +37,7 @@ export function headline() {
     h(
       "dl.figures",
       null,
-      cards.slice(0, MOST_CARDS).map(card),
+      cards.slice(0, mostCards()).map(card),
       limiting &&
         h(
           "div",
@@ -93,7 +93,7 @@ export function results() {
       );
     return table(rows);
   };
-  const more = solved.cards.slice(MOST_CARDS).map(({ title, text }) => [title, text]);
+  const more = solved.cards.slice(mostCards()).map(({ title, text }) => [title, text]);
   return h(
     "div.figures",
     null,
