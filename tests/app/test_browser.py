@@ -108,6 +108,16 @@ def test_a_line_is_built_from_nothing_changed_and_downloaded(user):
     user.sees(changed)
 
 
+def test_a_draft_of_an_earlier_release_opens(user):
+    model = json.loads((ROOT / "tests/released/0.2.0/files/welding_cell.json").read_text())
+    draft = {"text": json.dumps(model), "selected": {"list": "buffers", "index": 0}, "pinned": [], "tab": "results"}
+    user.page.route("**/tasks/*", lambda route: route.fulfill(body='{"problems": []}\n'))
+    user.page.evaluate("(text) => localStorage.setItem('fluidrel draft', text)", json.dumps(draft | {"options": {}}))
+    user.page.reload()
+    expect(user.box("Capacity")).to_have_value(f"{model['buffers'][0]['capacity']:g}")
+    assert user.draft() == model
+
+
 def test_a_table_and_a_log_are_imported_and_the_buffers_optimised(user):
     with user.page.expect_file_chooser() as chooser:
         user.click("Open…")
@@ -353,7 +363,7 @@ def test_the_figures_of_a_running_line_are_shown_and_its_errors_at_their_fields(
     expect(user.node("tank")).to_contain_text(f"{result.buffers['tank'].lost:.1%} lost")
     expect(user.node("store")).to_contain_text(f"fill rate {result.buffers['store'].fill_rate:.1%}")
     expect(user.node("packer")).to_contain_text(f"off {10 / 240:.1%}")
-    expect(user.page.locator("main")).to_contain_text("mean backlog at store")
+    expect(user.page.locator(".headline")).to_contain_text("Mean backlog at store")
     user.node("filler").click()
     user.fill(**{"From level": 950})
     expect(user.page.locator(".row[data-key=at]")).to_contain_text("give at most 900")

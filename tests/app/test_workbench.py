@@ -133,6 +133,16 @@ def test_every_kind_is_solved_and_an_improvement_gains_what_was_said(task, name)
         assert found.gain == pytest.approx(each["gain"])
 
 
+def test_an_unbounded_buffer_has_no_share_and_sends_no_infinity(task):
+    queue = fr.Buffer(name="queue", capacity="unbounded", arrivals=fr.Arrivals(rate=0.5))
+    model = fr.Line.series(queue, fr.Device(name="press", rate=1, mtbf=90, mttr=10)).to_dict()
+    figures = task("solve", model=model)["answer"]["buffers"]["queue"]
+    assert (figures["share"], figures["lost"]) == (None, 0)
+    assert task("start_up", model=model)["answer"]["course"]["mean_level"]["queue"][-1] > 0
+    changed = task("improve", model=model, parameter="press.rate", change=0.1)["answer"]["model"]
+    assert changed["buffers"][0]["capacity"] == "unbounded"
+
+
 def test_a_log_that_does_not_suit_the_line_is_still_shown(task):
     model = {"time_unit": "h", "devices": [{"name": "press", "rate": 1}]}
     answer = task("fit", (MODELS / "stops.csv").read_bytes(), file="a.csv", options={}, model=model)["answer"]

@@ -12,6 +12,7 @@ import pytest
 
 import fluidrel as fr
 from tests.cases import MODELS, ROOT
+from tests.running_lines import BOARDS, BOTTLES
 
 CELL = MODELS / "welding_cell.json"
 PAIR = MODELS / "bottling.json"
@@ -47,6 +48,27 @@ def test_csv_and_xlsx_hold_the_figures_of_the_json(cli, tmp_path, command):
     assert list(sheet[column]) == pytest.approx(list(text[column]), rel=1e-14)
     assert set(printed) >= set(text[column]) != set()
     assert cli(command, *arguments, "-o", tmp_path / "no" / "out.csv").status == 2
+
+
+@pytest.mark.parametrize(
+    ("line", "table", "name", "keys", "other"),
+    [
+        (BOARDS, "devices", "solder", ["reworked", "rework_queue"], None),
+        (BOTTLES, "devices", "packer", ["off"], None),
+        (BOTTLES, "buffers", "store", ["fill_rate", "mean_backlog"], "table"),
+        (BOTTLES, "buffers", "tank", ["lost"], "store"),
+    ],
+)
+def test_the_figures_of_a_running_line_are_exported_where_they_apply(tmp_path, line, table, name, keys, other):
+    result = fr.simulate(line, 0.05, seed=1)
+    result.to_csv(tmp_path / "out.csv", table)
+    result.to_excel(tmp_path / "out.xlsx")
+    figures = [getattr(getattr(result, table)[name], key) for key in keys]
+    assert min(figures) > 0
+    files = pd.read_csv(tmp_path / "out.csv", index_col=0), pd.read_excel(tmp_path / "out.xlsx", table, index_col=0)
+    for frame in (result.to_frame(table), *files):
+        assert list(frame.loc[name, keys]) == pytest.approx(figures)
+        assert other is None or frame.loc[other, keys].isna().all()
 
 
 def test_a_table_is_never_written_over_its_model(cli, tmp_path):
