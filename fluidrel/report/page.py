@@ -93,6 +93,7 @@ def write_report(
         tables=result._tables(),
         inputs=input_tables(model),
         material=line and f"Material moves as {'parts' if line.material == 'parts' else 'a flow'}. ",
+        customers=bool(line and line.layout.stores),
         scheduled=bool(line and line.schedules),
         symbols=_symbols(line) if line else "",
         version=fluidrel.__version__,
