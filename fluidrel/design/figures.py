@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from fluidrel.model.base import Model
 from fluidrel.model.line import Line
+from fluidrel.model.set_throughput import pace_setter
 from fluidrel.results.line import LineResult
 
 END_FIGURES = ("lost", "fill_rate", "mean_backlog")
@@ -13,6 +14,12 @@ ServiceFigure = Literal["fill_rate", "lead_time"]
 
 SERVICE_SIGNS = {"fill_rate": 1.0, "lead_time": -1.0}
 """For each `ServiceFigure`, 1 if more is better and -1 if less is."""
+
+
+def service_figure(model: Model) -> ServiceFigure | None:
+    """The figure that counts in place of a throughput that arrivals or demand fix; or None if they do not."""
+    setter = pace_setter(model) if isinstance(model, Line) else None
+    return None if setter is None else "fill_rate" if setter.has_backlog else "lead_time"
 
 
 def end_figures(line: Line, result: LineResult) -> dict[str, float]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from fluidrel.design.data_uncertainty import data_uncertainty, sampled_means
 from fluidrel.design.derivatives import AnalyticDerivatives, Derivative
-from fluidrel.design.figures import SERVICE_SIGNS, ServiceFigure, figure_of
+from fluidrel.design.figures import SERVICE_SIGNS, ServiceFigure, figure_of, service_figure
 from fluidrel.design.levers import is_whole, moved, span, usual_parameters
 from fluidrel.design.sensitivity_result import Effect, Improvement, SensitivityResult
 from fluidrel.design.simulated_derivatives import SimulatedDerivatives
@@ -152,7 +152,7 @@ def _what_matters(
         return parameters, [WarningText(cause, remedy, code="may_cost_throughput", path=("figure",), place="")]
     if not (isinstance(model, Line) and figure == "capability" and (setter := pace_setter(model))):
         return parameters, []
-    remedy = f"rank them by the figure {'fill_rate' if setter.has_backlog else 'lead_time'} (--figure, or figure=)"
+    remedy = f"rank them by the figure {service_figure(model)} (--figure, or figure=)"
     moving = {name: each for name, each in parameters.items() if moves_set_throughput(model, each.path)}
     return moving, [set_throughput_warning(model, setter, remedy)]
 
