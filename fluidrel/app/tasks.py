@@ -4,7 +4,7 @@ import base64
 import inspect
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 
 import fluidrel as fr
 from fluidrel.app.problems import options_for
+from fluidrel.design.figures import service_figure
 from fluidrel.errors import WarningText, choice
 from fluidrel.model.arguments import duration
 from fluidrel.model.parameters import locate, parameters
@@ -87,11 +88,19 @@ def _table_keys(result: fr.Result) -> list[str | None]:
     return [keys[of_parts.index(rows)] if rows in of_parts else None for rows in result._tables()]
 
 
-def _without_flags(warning: WarningText) -> WarningText:
-    """A warning of `what_if` for the page, which has a button where the command line has --confirm."""
-    if warning.code != "unconfirmed_gain":
-        return warning
-    return WarningText(warning.cause, "confirm by simulation", code=warning.code, place=warning.place)
+def _without_flags(warnings: Iterable[WarningText], **remedies: str) -> list[WarningText]:
+    """Warnings for the page, with other `remedies` by code, since it has controls where the command line has flags."""
+    return [
+        WarningText(each.cause, remedies[each.code], code=each.code, place=each.place)
+        if each.code in remedies
+        else each
+        for each in warnings
+    ]
+
+
+def _limits(result: fr.SensitivityResult) -> Data:
+    """The `figure` that was studied, and the device or else the buffer that limits it."""
+    return {"figure": result.figure, "bottleneck": result.bottleneck, "limited_by": result.limited_by}
 
 
 @_task
@@ -118,18 +127,20 @@ def bottleneck(job: Job, model: Data) -> Data:
     """The bottleneck, from the sensitivity to speeds alone. It uses one core, and leaves the rest to the next edit."""
     line = fr.parse(model)
     speeds = [f"{device.name}.rate" for device in line.devices]
-    return {"bottleneck": fr.sensitivity(line, parameters=speeds, jobs=1).bottleneck}
+    return _limits(fr.sensitivity(line, parameters=speeds, jobs=1))
 
 
 @_task
-def sensitivity(job: Job, model: Data) -> Data:
-    """The bottleneck, and the improvements that would pay most."""
-    result = fr.sensitivity(fr.parse(model), progress=job.progress)
+def sensitivity(job: Job, model: Data, figure: Any = None) -> Data:
+    """The bottleneck, and the improvements that would pay most: by default, in the figure that they can move."""
+    checked = fr.parse(model)
+    result = fr.sensitivity(checked, figure=figure or service_figure(checked), progress=job.progress)
     improvements = [
         data | {"action": each._action, "doubt": each._doubt}
         for data, each in zip(result.to_dict()["improvements"], result.improvements, strict=True)
     ]
-    return _printed(result) | {"bottleneck": result.bottleneck, "improvements": improvements}
+    warnings = _without_flags(result.warnings, throughput_is_set="rank them by fill rate or lead time")
+    return _printed(result) | _limits(result) | {"improvements": improvements, "warnings": warnings}
 
 
 @_task
@@ -144,7 +155,7 @@ def improve(job: Job, model: Data, parameter: str, change: float) -> Data:
 def optimize(job: Job, model: Data, options: Data) -> Data:
     """The best buffer capacities, and perhaps the best numbers of pallets."""
     best = fr.optimize(fr.parse(model), **options, progress=job.progress)
-    return _printed(best) | {"capacities": best.capacities, "pallets": best.pallets or {}}
+    return _printed(best) | {"capacities": best.to_dict()["capacities"], "pallets": best.pallets or {}}
 
 
 @_task
@@ -186,7 +197,10 @@ def compare(job: Job, models: list[tuple[str, Data]], confirm: bool = False) -> 
     ]
     words = _printed(asked)
     words["tables"][0][1][0] = first
-    return words | {"spans": spans, "warnings": list(map(_without_flags, asked.warnings))}
+    return words | {
+        "spans": spans,
+        "warnings": _without_flags(asked.warnings, unconfirmed_gain="confirm by simulation"),
+    }
 
 
 @_task

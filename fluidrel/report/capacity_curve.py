@@ -1,11 +1,11 @@
 """The report's curve of what smaller and larger buffers would give."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from fluidrel.design.figures import figure_of, service_figure
 from fluidrel.design.sizes import least_capacities, material_of_a_stop, resized
 from fluidrel.errors import FluidrelError
 from fluidrel.methods.base_case import BaseCase
@@ -30,7 +30,10 @@ class Curve(NamedTuple):
 
 
 def capacity_curve(model: Model, method: str, notes: list[str]) -> Curve | None:
-    """The curve as all finite capacities grow or shrink together, or None. What is missing from it goes in `notes`."""
+    """The curve as all finite capacities grow or shrink together, or None. What is missing from it goes in `notes`.
+
+    It shows capability, unless arrivals or demand fix that: then it shows the fill rate or the lead time.
+    """
     if isinstance(model, Line) and any(buffer.capacity < math.inf for buffer in model.buffers):
         present = np.array([buffer.capacity for buffer in model.buffers])
         finite = np.isfinite(present)
@@ -43,11 +46,13 @@ def capacity_curve(model: Model, method: str, notes: list[str]) -> Curve | None:
         variants = [model.replace(capacity=size) for size in sizes]
     else:
         return None
-    figure, axis, read = _figure(model)
+    figure, unit = service_figure(model) or "capability", model.time_unit
+    per = {"capability": f" per {unit or 'unit time'}", "lead_time": f" in {unit}" if unit else "", "fill_rate": ""}
     values, overloaded, base_case = [], [], BaseCase(model, method, Effort(), lambda: [variants[0], variants[-1]])
     for size, variant in zip(sizes, variants, strict=True):
         try:
-            values.append(read(base_case.evaluate(variant, math.inf, always_pair=False).result))
+            result = base_case.evaluate(variant, math.inf, always_pair=False).result
+            values.append(figure_of(variant, result, figure)[0])
         except FluidrelError as error:
             values.append(math.nan)
             if error.code == "no_steady_state":
@@ -59,7 +64,8 @@ def capacity_curve(model: Model, method: str, notes: list[str]) -> Curve | None:
             f"the capacity curve has no point at a capacity of {number(max(overloaded))}, where a queue or a backlog "
             "would grow for ever"
         )
-    return Curve(figure, sizes, values, (now, read(base_case.result)), (label, axis))
+    noun, present_value = figure.replace("_", " "), figure_of(model, base_case.result, figure)[0]
+    return Curve(noun, sizes, values, (now, present_value), (label, noun + per[figure]))
 
 
 def _scaled(line: Line, present: Floats, method: str) -> Floats:
@@ -67,24 +73,6 @@ def _scaled(line: Line, present: Floats, method: str) -> Floats:
     finite = np.isfinite(present)
     scale = np.where(finite, present, 0.0)
     rows = np.outer(_MULTIPLES, scale if scale.any() else material_of_a_stop(line))
-    least = least_capacities(line, CATALOGUE.get(method))
-    for b, buffer in enumerate(line.buffers):
-        watching = [control for device in line.devices for control in device.controls if control.buffer == buffer.name]
-        carried = (1.0 if line.material == "parts" else _MULTIPLES[1] * scale[b]) if buffer.travel_time else 0.0
-        least[b] = max(least[b], carried, *(max(control.at, control.until) for control in watching))
-    rows = np.maximum(rows.round() if line.material == "parts" else rows, np.minimum(present, least))
+    least = np.minimum(present, least_capacities(line, CATALOGUE.get(method)))
+    rows = np.maximum(rows.round() if line.material == "parts" else rows, least)
     return np.unique(np.where(finite, rows, math.inf), axis=0)
-
-
-def _figure(model: Model) -> tuple[str, str, Callable[[Any], float]]:
-    """The figure that capacity moves: its name, its axis's label, and how to read it from a result.
-
-    Where all demand waits or all arrivals do, capability is the same at any capacity that can carry them.
-    """
-    unit, buffers = model.time_unit or "unit time", model.buffers if isinstance(model, Line) else ()
-    if stores := [buffer.name for buffer in buffers if buffer.has_backlog]:
-        axis = f"{'lowest ' * (len(stores) > 1)}fill rate"
-        return "fill rate", axis, lambda result: min(result.buffers[name].fill_rate for name in stores)
-    if any(buffer.arrivals and buffer.capacity == math.inf for buffer in buffers):
-        return "lead time", "lead time" + f" in {unit}" * bool(model.time_unit), lambda result: result.lead_time
-    return "capability", f"capability per {unit}", lambda result: result.capability

@@ -9,8 +9,10 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 import fluidrel
+from fluidrel.design.figures import service_figure
 from fluidrel.design.sensitivities import sensitivity, usual_parameters
 from fluidrel.design.sensitivity_result import SensitivityResult
+from fluidrel.design.wording import end_words
 from fluidrel.errors import FluidrelError, WarningText, within_memory
 from fluidrel.io.files import PathLike, check_output, write_text
 from fluidrel.methods.base_case import main_figure
@@ -18,6 +20,7 @@ from fluidrel.methods.solving import MethodName, apply
 from fluidrel.model.base import Model
 from fluidrel.model.line import Line
 from fluidrel.model.quantities import SECONDS
+from fluidrel.model.set_throughput import pace_setter
 from fluidrel.report.bars import buffer_bars, improvement_bars, resource_bars, state_colours
 from fluidrel.report.canvas import inline_svg
 from fluidrel.report.capacity_curve import Curve, capacity_curve
@@ -32,6 +35,7 @@ from fluidrel.support.text import number, plus_minus, printable
 
 _ALL_VARIED, _FEW_VARIED = 25, 12  # In a longer line, only the busiest devices and their buffers are varied.
 _MOST_DRAWN = 300
+_GAINS = {"fill rate": "fill rate", "lead time": "saved on lead time"}
 _HOW_FOUND = {"exact": "Solved on close fits to the model's distributions.", "simulation": "Simulated."}
 
 
@@ -61,7 +65,8 @@ def write_report(
             f"a line of over {_MOST_DRAWN} devices is given in tables only; `fluidrel sensitivity` names its bottleneck"
         )
     ranking = _ranking(model, result, method, notes, progress) if drawn or not line else None
-    bottleneck = ranking.bottleneck if ranking else None
+    service = (service_figure(model) or "").replace("_", " ")
+    bottleneck = ranking.bottleneck if ranking and not service else None
     figures: dict[str, list[Figure | None]] = {}  # For a wide screen, and for a narrow one.
     if line and drawn:
         figures["diagram"] = [draw(line, result, bottleneck) for draw in (draw_across, draw_upright)]
@@ -81,9 +86,11 @@ def write_report(
         **_lead(model, result),
         bottleneck=bottleneck,
         why=ranking._why() if ranking and bottleneck else "",
-        improvements=improvement_bars(ranking, main_figure(model)[1]) if ranking else [],
+        limit=_limit(model, ranking),
+        service=service,
+        improvements=improvement_bars(ranking, _GAINS.get(service, main_figure(model)[1])) if ranking else [],
         unsure=bool(ranking and ranking.uncertainty),
-        short_data=ranking._data_words() if ranking and ranking.data_uncertainty else "",
+        short_data=ranking._data_words() if ranking and ranking.data_uncertainty and not service else "",
         notes=list(dict.fromkeys(notes)),
         pictures={name: [_picture(figure) for figure in pair if figure] for name, pair in figures.items()},
         colours=state_colours(result) if line else {},
@@ -105,6 +112,16 @@ def write_report(
 
 def _picture(figure: Figure) -> dict[str, Any]:
     return {"svg": Markup(inline_svg(figure)), "inches": round(figure.get_figwidth(), 2)}
+
+
+def _limit(model: Model, ranking: SensitivityResult | None) -> tuple[str, str] | None:
+    """The buffer whose arrivals, demand or conveyor limit the line more than any device, and a sentence on that."""
+    if isinstance(model, Line) and (setter := pace_setter(model)):
+        said = f"Throughput is set by {end_words(setter)}, so faster devices and larger buffers only shorten the wait."
+        return setter.name or "", said
+    if ranking and ranking.limited_by:
+        return ranking.limited_by, f"No device's speed moves output as much as {ranking._limit}."
+    return None
 
 
 def _symbols(line: Line) -> str:
@@ -164,7 +181,7 @@ def _ranking(
             f"improvements other than speed were sought among the {_FEW_VARIED} busiest devices and their buffers"
         )
     try:
-        ranking = sensitivity(model, method, parameters=names, progress=progress)
+        ranking = sensitivity(model, method, parameters=names, figure=service_figure(model), progress=progress)
     except FluidrelError as error:
         notes.append(f"no bottleneck or improvement could be found: {error}")
         return None

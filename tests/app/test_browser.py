@@ -450,6 +450,17 @@ def test_scenarios_and_studies_give_the_librarys_figures(user):
     assert number(fr.solve(faster).capability) in user.download("Report").read_text(encoding="utf-8")
 
 
+def test_a_store_is_sized_for_a_fill_rate_and_changes_are_ranked_by_it(user):
+    store = fr.Buffer(name="store", capacity=20, demand=fr.Demand(rate=0.8, backlog=True))
+    user.open(line := fr.Line.series(fr.Device(name="press", rate=1, mtbf=90, mttr=10), store))
+    user.click("Sensitivity", "Find what pays")
+    expect(user.page.locator("#answer-sensitivity")).to_contain_text("gain in fill rate")
+    user.click("Buffer sizes")
+    user.page.get_by_label("Goal").select_option("fill")
+    user.click("Optimise", "Apply to the line")
+    assert fr.parse(user.draft()) == fr.optimize(line, fill_rate=0.95, integer=True).model
+
+
 def test_a_long_study_shows_progress_lets_edits_through_and_is_cancelled(user):
     user.open(line := fr.example("bottling"))
     user.click("Simulation")

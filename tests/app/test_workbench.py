@@ -143,6 +143,17 @@ def test_an_unbounded_buffer_has_no_share_and_sends_no_infinity(task):
     assert changed["buffers"][0]["capacity"] == "unbounded"
 
 
+def test_studies_leave_an_unbounded_queue_so_and_name_it_as_the_limit(task):
+    queue = fr.Buffer(name="queue", capacity="unbounded", arrivals=fr.Arrivals(rate=0.5))
+    model = fr.Line.series(queue, fr.Device(name="press", rate=1, mtbf=90, mttr=10)).to_dict()
+    assert task("sensitivity", model=model)["answer"]["figure"] == "lead_time"
+    answer = task("sensitivity", model=model, figure="throughput")["answer"]
+    assert (answer["bottleneck"], answer["limited_by"]) == (None, "queue") and "--" not in answer["warnings"][0]
+    model["buffers"].append({"name": "store", "capacity": 1, "upstream": ["press"], "demand": {"rate": 0.7}})
+    sizes = task("optimize", model=model, options={"total_capacity": 5})["answer"]["capacities"]
+    assert sizes["queue"] == "unbounded"
+
+
 def test_a_log_that_does_not_suit_the_line_is_still_shown(task):
     model = {"time_unit": "h", "devices": [{"name": "press", "rate": 1}]}
     answer = task("fit", (MODELS / "stops.csv").read_bytes(), file="a.csv", options={}, model=model)["answer"]

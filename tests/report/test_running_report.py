@@ -63,7 +63,9 @@ def test_the_page_of_a_store_with_a_backlog_is_about_its_fill_rate(tmp_path):
     fr.write_report(line, tmp_path / "r.html")
     page = Page(tmp_path / "r.html")
     assert {"fill rate at store", "mean backlog at store", "Fill rate against capacity", "Start-up"} <= {*page.written}
-    assert "customers" in page.drawn
+    assert "customers" in page.drawn and "limited by" in page.written and "bottleneck" not in page.written
+    best = fr.sensitivity(line, figure="fill_rate").improvements[0]
+    assert {best._action, f"{best.gain:+.1%} fill rate"} <= {*page.written}
 
 
 def test_the_curve_leaves_out_unbounded_buffers_and_sizes_that_cannot_carry_the_arrivals():

@@ -3,7 +3,7 @@
 import { legend } from "./charts.js";
 import { button, classes, focus, h, menu } from "./dom.js";
 import * as edits from "./edits.js";
-import { bottleneck, isEmpty } from "./jobs.js";
+import { isEmpty, limits } from "./jobs.js";
 import { arrange, place, route, wayBack } from "./layout.js";
 import { CAPTION, buffer, captionLines, captions, device, endFigures, pace, reworkWords, speed } from "./shapes.js";
 import { at, edit, state, update } from "./store.js";
@@ -47,7 +47,7 @@ function node(box, first, faulty) {
     figures = at(state.solved, [box.list, part.name]);
   const isDevice = box.list === "devices",
     selected = same(box, state.selected) && !state.selected.side;
-  const limiting = isDevice && bottleneck() === part.name,
+  const limiting = isDevice && limits().bottleneck === part.name,
     fault = faulty.has(`${box.list},${box.index}`);
   const said = [`${NOUNS[box.list]} ${part.name}`, ...description(part, isDevice, figures)];
   const words = [...said, limiting && "the bottleneck", fault && "has a problem"].filter(Boolean).join(", ");

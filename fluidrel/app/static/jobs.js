@@ -32,9 +32,10 @@ export async function run(name, task, values, { file, ended } = {}) {
 export const isEmpty = () => state.model.kind === "line" && !state.model.devices?.length;
 export const isSolved = () => state.solved?.text === state.text && !state.problems.length;
 
-export function bottleneck() {
-  const found = [jobs.sensitivity, jobs.bottleneck].find((job) => job?.answer && job.text === state.text);
-  return found?.answer.bottleneck;
+/** What limits the draft's throughput, as far as that is known: a `bottleneck`, or a buffer that it is `limited_by`. */
+export function limits() {
+  const isCurrent = (job) => job?.answer?.figure === "capability" && job.text === state.text;
+  return [jobs.sensitivity, jobs.bottleneck].find(isCurrent)?.answer ?? {};
 }
 
 let timer, asked;

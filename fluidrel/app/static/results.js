@@ -3,7 +3,7 @@
 import { bar, legend, table, warnings } from "./charts.js";
 import { button, focus, h } from "./dom.js";
 import { idOf } from "./fields.js";
-import { bottleneck, isEmpty, isSolved, jobs, progress, solve } from "./jobs.js";
+import { isEmpty, isSolved, jobs, limits, progress, solve } from "./jobs.js";
 import { at, state, update } from "./store.js";
 import { NOUNS, SHARES, capital } from "./words.js";
 
@@ -30,7 +30,8 @@ export function headline() {
       : isSolved()
         ? `Method: ${method}`
         : "Solving…";
-  const limiting = bottleneck();
+  const { bottleneck, limited_by: limitedBy } = limits(),
+    limiting = bottleneck ?? limitedBy;
   return h(
     "section.headline",
     { "aria-label": "Figures", "aria-busy": !isEmpty() && !isSolved() && !state.problems.length },
@@ -42,7 +43,7 @@ export function headline() {
         h(
           "div",
           { key: "bottleneck" },
-          h("dt", null, "Bottleneck"),
+          h("dt", null, bottleneck ? "Bottleneck" : "Limited by"),
           h("dd", { "data-figure": "bottleneck" }, h("b", null, limiting)),
         ),
     ),

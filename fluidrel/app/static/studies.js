@@ -9,14 +9,17 @@ import { scenarios } from "./scenarios.js";
 import { at, edit, replace, save, state, update } from "./store.js";
 import { rounded, signed } from "./words.js";
 
-const MOST_CURVES = 6;
+const MOST_CURVES = 6,
+  USUAL_FILL_RATE = 0.95;
+const GAINS = { fill_rate: "gain in fill rate", lead_time: "lead time saved" };
+const hasDemand = () => state.model.buffers?.some((buffer) => buffer.demand);
 const timeUnit = () => state.model.time_unit ?? "time";
 const tables = (answer) => answer.tables.map((rows) => table(rows));
 
-/** The controls of a task, its progress, and what `view` makes of its answer. */
-function study(task, { hint, action, doing, controls = [], more, values = () => ({}), view }) {
+/** The controls of a task, its progress, and what `view` makes of its answer. It runs despite a problem that it `cures`. */
+function study(task, { cures, hint, action, doing, controls = [], more, values = () => ({}), view }) {
   const job = jobs[task],
-    ready = !isEmpty() && !state.problems.length && !job?.running,
+    ready = !isEmpty() && state.problems.every(({ code }) => code === cures) && !job?.running,
     current = job?.text === state.text;
   const start = () => ready && run(task, task, { model: state.model, ...values() });
   return [
@@ -50,12 +53,21 @@ async function improve({ parameter, change }) {
   if (answer && text === state.text) replace(answer.model, state.selected);
 }
 
-const sensitivity = () =>
-  study("sensitivity", {
+function sensitivity() {
+  const choices = [
+    ["", "Automatic"],
+    ["throughput", "Throughput"],
+    ...(hasDemand() ? [["fill_rate", "Fill rate"]] : []),
+    ["lead_time", "Lead time"],
+  ];
+  const isLine = state.model.kind === "line";
+  return study("sensitivity", {
+    controls: [isLine && option("figure", "Rank by", { choices })],
+    values: () => ({ figure: (isLine && chosen("figure", choices)) || undefined }),
     hint: "Find the bottleneck, and the changes that would pay most. Each is made alone, and the model is solved again.",
     action: "Find what pays",
     doing: "Trying changes",
-    view({ headline, improvements, tables: all }, current) {
+    view({ figure, headline, improvements, tables: all }, current) {
       const row = (each) => [
         each.action,
         bar(["level", each.gain / improvements[0].gain]),
@@ -66,11 +78,12 @@ const sensitivity = () =>
         facts(headline),
         progress("improve", "Changing"),
         improvements.length > 0 &&
-          table([["change", "", "gain", ""], ...improvements.map(row)], { class: "with-bars ranked" }),
+          table([["change", "", GAINS[figure] ?? "gain", ""], ...improvements.map(row)], { class: "with-bars ranked" }),
         h("details", null, h("summary", null, "Derivatives and elasticities"), table(all.at(-1))),
       ];
     },
   });
+}
 
 function allocate({ capacities, pallets }) {
   edit((model) => {
@@ -88,6 +101,7 @@ function buffers() {
     ["target", "Least space for a target"],
     ["margin", "Most profit"],
   ];
+  if (hasDemand()) goals.push(["fill", "Least space for a fill rate"], ["cost", "Least cost for a fill rate"]);
   if (pallets.length) goals.push(["pallets", "Pallets only"]);
   const goal = chosen("goal", goals),
     total = rounded(
@@ -99,33 +113,39 @@ function buffers() {
     ...["least", "most"].map((end) => option(`${end} ${name}`, "", { "aria-label": `${name}: ${end}` })),
     option(`keep ${name}`, "", { type: "checkbox", "aria-label": `${name}: keep as it is` }),
   ];
+  const costs = { space_cost: given("space") ?? 0, stock_cost: given("stock") ?? 0 },
+    usualFill = ["fill", "cost"].includes(goal) ? USUAL_FILL_RATE : undefined;
   const aims = {
+    cost: costs,
     total: { total_capacity: given("total") ?? total },
     target: { target_capability: given("target") ?? "" },
-    margin: { margin: given("margin") ?? "", space_cost: given("space") ?? 0, stock_cost: given("stock") ?? 0 },
+    margin: { margin: given("margin") ?? "", ...costs },
   };
   const bounds = parts.map(({ name }) => [name, ["least", "most"].map((end) => given(`${end} ${name}`) ?? null)]);
   const options = {
     ...aims[goal],
     integer: state.options.whole ?? true,
     max_lead_time: given("lead"),
+    fill_rate: hasDemand() ? (given("fill") ?? usualFill) : undefined,
     choose_pallets: pallets.length > 0 && (goal === "pallets" || Boolean(state.options.pallets)),
     bounds: Object.fromEntries(bounds.filter(([, ends]) => ends.some((end) => end !== null))),
     fixed: parts.map(({ name }) => name).filter((name) => state.options[`keep ${name}`]),
   };
   return study("optimize", {
     hint: "Decide how large each buffer should be. Nothing changes until you apply the answer.",
+    cures: "no_steady_state",
     action: "Optimise",
     doing: "Optimising",
     controls: [
       option("goal", "Goal", { choices: goals }),
       goal === "total" && option("total", "Total capacity", { placeholder: total }),
       goal === "target" && option("target", "Target throughput", { unit: per }),
-      goal === "margin" && [
-        option("margin", "Profit on a unit"),
+      goal === "margin" && option("margin", "Profit on a unit"),
+      ["margin", "cost"].includes(goal) && [
         option("space", "Cost of a place", { unit: per }),
         option("stock", "Cost of a unit in stock", { unit: per }),
       ],
+      hasDemand() && option("fill", "Least fill rate", { placeholder: usualFill ?? "any", unit: "of 1" }),
       option("lead", "Longest lead time", { placeholder: "any", unit: timeUnit() }),
       option("whole", "Whole numbers", { type: "checkbox", checked: true }),
       pallets.length > 0 && goal !== "pallets" && option("pallets", "Choose pallets too", { type: "checkbox" }),
