@@ -74,5 +74,7 @@ def _scaled(line: Line, present: Floats, method: str) -> Floats:
     scale = np.where(finite, present, 0.0)
     rows = np.outer(_MULTIPLES, scale if scale.any() else material_of_a_stop(line))
     least = np.minimum(present, least_capacities(line, CATALOGUE.get(method)))
+    if line.material == "flow":  # A conveyor with next to no room would take minutes to simulate.
+        least = np.maximum(least, _MULTIPLES[1] * scale * [bool(buffer.travel_time) for buffer in line.buffers])
     rows = np.maximum(rows.round() if line.material == "parts" else rows, least)
     return np.unique(np.where(finite, rows, math.inf), axis=0)
