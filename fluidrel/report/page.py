@@ -2,29 +2,28 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jinja2
-import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
 import fluidrel
+from fluidrel.design.figures import service_figure
 from fluidrel.design.sensitivities import sensitivity, usual_parameters
 from fluidrel.design.sensitivity_result import SensitivityResult
-from fluidrel.design.sizes import least_capacities, material_of_a_stop, resized
+from fluidrel.design.wording import end_words
 from fluidrel.errors import FluidrelError, WarningText, within_memory
 from fluidrel.io.files import PathLike, check_output, write_text
-from fluidrel.methods.base_case import BaseCase, main_figure
-from fluidrel.methods.catalogue import CATALOGUE
-from fluidrel.methods.contract import Effort
+from fluidrel.methods.base_case import main_figure
 from fluidrel.methods.solving import MethodName, apply
 from fluidrel.model.base import Model
 from fluidrel.model.line import Line
 from fluidrel.model.quantities import SECONDS
-from fluidrel.report.bars import buffer_bars, improvement_bars, resource_bars
-from fluidrel.report.canvas import COLOURS, inline_svg
+from fluidrel.model.set_throughput import pace_setter
+from fluidrel.report.bars import buffer_bars, improvement_bars, resource_bars, state_colours
+from fluidrel.report.canvas import inline_svg
+from fluidrel.report.capacity_curve import Curve, capacity_curve
 from fluidrel.report.charts import plot_curve
 from fluidrel.report.diagram import draw_across, draw_upright
 from fluidrel.report.inputs import input_tables
@@ -36,7 +35,7 @@ from fluidrel.support.text import number, plus_minus, printable
 
 _ALL_VARIED, _FEW_VARIED = 25, 12  # In a longer line, only the busiest devices and their buffers are varied.
 _MOST_DRAWN = 300
-_MULTIPLES = (0, 0.05, 0.12, 0.25, 0.4, 0.6, 0.8, 1, 1.25, 1.5, 2, 2.5, 3)
+_GAINS = {"fill rate": "fill rate", "lead time": "saved on lead time"}
 _HOW_FOUND = {"exact": "Solved on close fits to the model's distributions.", "simulation": "Simulated."}
 
 
@@ -66,12 +65,13 @@ def write_report(
             f"a line of over {_MOST_DRAWN} devices is given in tables only; `fluidrel sensitivity` names its bottleneck"
         )
     ranking = _ranking(model, result, method, notes, progress) if drawn or not line else None
-    bottleneck = ranking.bottleneck if ranking else None
+    service = (service_figure(model) or "").replace("_", " ")
+    bottleneck = ranking.bottleneck if ranking and not service else None
     figures: dict[str, list[Figure | None]] = {}  # For a wide screen, and for a narrow one.
     if line and drawn:
         figures["diagram"] = [draw(line, result, bottleneck) for draw in (draw_across, draw_upright)]
-    if (drawn or not line) and (curve := _curve(model, method, notes)):
-        figures["curve"] = [curve(narrow) for narrow in (False, True)]
+    if curve := _curve(model, method, notes) if drawn or not line else None:
+        figures["curve"] = [plot_curve(curve, narrow) for narrow in (False, True)]
     if (drawn or not line) and (course := _start_up(model, result, notes)):
         figures["start_up"] = [draw_transient(course, narrow) for narrow in (False, True)]
     environment = jinja2.Environment(
@@ -86,26 +86,54 @@ def write_report(
         **_lead(model, result),
         bottleneck=bottleneck,
         why=ranking._why() if ranking and bottleneck else "",
-        improvements=improvement_bars(ranking, main_figure(model)[1]) if ranking else [],
+        limit=_limit(model, ranking),
+        service=service,
+        improvements=improvement_bars(ranking, _GAINS.get(service, main_figure(model)[1])) if ranking else [],
         unsure=bool(ranking and ranking.uncertainty),
-        short_data=ranking._data_words() if ranking and ranking.data_uncertainty else "",
+        short_data=ranking._data_words() if ranking and ranking.data_uncertainty and not service else "",
         notes=list(dict.fromkeys(notes)),
         pictures={name: [_picture(figure) for figure in pair if figure] for name, pair in figures.items()},
-        colours=COLOURS,
+        colours=state_colours(result) if line else {},
         devices=result.devices if drawn else {},
         buffers=buffer_bars(result, line) if line and drawn else [],
         resources=resource_bars(result, line) if line and drawn else [],
         tables=result._tables(),
         inputs=input_tables(model),
         material=line and f"Material moves as {'parts' if line.material == 'parts' else 'a flow'}. ",
+        customers=bool(line and line.layout.stores),
+        scheduled=bool(line and line.schedules),
+        symbols=_symbols(line) if line else "",
         version=fluidrel.__version__,
-        several=bool(line and len(line.buffers) > 1),
+        curved=curve.figure.capitalize() if curve else "",
+        several=bool(line and sum(buffer.capacity < math.inf for buffer in line.buffers) > 1),
     )
     write_text(path, page)
 
 
 def _picture(figure: Figure) -> dict[str, Any]:
     return {"svg": Markup(inline_svg(figure)), "inches": round(figure.get_figwidth(), 2)}
+
+
+def _limit(model: Model, ranking: SensitivityResult | None) -> tuple[str, str] | None:
+    """The buffer whose arrivals, demand or conveyor limit the line more than any device, and a sentence on that."""
+    if isinstance(model, Line) and (setter := pace_setter(model)):
+        said = f"Throughput is set by {end_words(setter)}, so faster devices and larger buffers only shorten the wait."
+        return setter.name or "", said
+    if ranking and ranking.limited_by:
+        return ranking.limited_by, f"No device's speed moves output as much as {ranking._limit}."
+    return None
+
+
+def _symbols(line: Line) -> str:
+    """What the diagram's symbols mean, for those that this line has."""
+    said = {
+        "Each box is a station. Each tank is a buffer, with its capacity, filled to its mean level.": True,
+        "An open tank has no limit.": any(buffer.capacity == math.inf for buffer in line.buffers),
+        "A belt is a conveyor, with its travel time too.": any(buffer.travel_time for buffer in line.buffers),
+        "Broad arrows are arrivals and customers.": any(buffer.end for buffer in line.buffers),
+        "A dashed arrow is the way back for rework.": bool(line.reworks),
+    }
+    return " ".join(sentence for sentence, applies in said.items() if applies)
 
 
 def _lead(model: Model, result: Any) -> dict[str, Any]:
@@ -153,7 +181,7 @@ def _ranking(
             f"improvements other than speed were sought among the {_FEW_VARIED} busiest devices and their buffers"
         )
     try:
-        ranking = sensitivity(model, method, parameters=names, progress=progress)
+        ranking = sensitivity(model, method, parameters=names, figure=service_figure(model), progress=progress)
     except FluidrelError as error:
         notes.append(f"no bottleneck or improvement could be found: {error}")
         return None
@@ -169,29 +197,9 @@ def _start_up(model: Model, result: Any, notes: list[str]) -> Transient | None:
         return None
 
 
-def _curve(model: Model, method: str, notes: list[str]) -> Callable[[bool], Figure] | None:
-    """A function that draws capability, wide or narrow, as all capacities grow or shrink together."""
-    if isinstance(model, Line) and model.buffers:
-        present = np.array([buffer.capacity for buffer in model.buffers])
-        sizes = present if present.any() else material_of_a_stop(model)
-        rows = np.outer(_MULTIPLES, sizes)
-        if model.material == "parts":
-            least = least_capacities(model, CATALOGUE.get(method))
-            rows = np.unique(np.maximum(rows.round(), np.minimum(present, least)), axis=0)
-        variants: list[Model] = [resized(model, row) for row in rows]
-        label = "total capacity, all scaled alike" if len(sizes) > 1 else "capacity"
-    elif 0 < getattr(model, "capacity", 0) < math.inf and model.kind != "fluid":
-        present = sizes = np.array([getattr(model, "capacity")])  # noqa: B009
-        rows = np.outer(_MULTIPLES, sizes)
-        variants, label = [model.replace(capacity=row[0]) for row in rows], "capacity"
-    else:
+def _curve(model: Model, method: str, notes: list[str]) -> Curve | None:
+    try:
+        return capacity_curve(model, method, notes)
+    except FluidrelError as error:
+        notes.append(f"the capacity curve could not be drawn: {error}")
         return None
-    values, base_case = [], BaseCase(model, method, Effort(), lambda: [variants[0], variants[-1]])
-    for variant in variants:
-        try:
-            values.append(base_case.evaluate(variant, math.inf, always_pair=False).result.capability)
-        except FluidrelError as error:
-            values.append(math.nan)
-            notes.append(f"a point is missing from the capacity curve: {error}")
-    labels = label, f"capability per {model.time_unit or 'unit time'}"
-    return partial(plot_curve, rows.sum(axis=1).tolist(), values, (present.sum(), base_case.result.capability), labels)

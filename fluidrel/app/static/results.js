@@ -3,11 +3,11 @@
 import { bar, legend, table, warnings } from "./charts.js";
 import { button, focus, h } from "./dom.js";
 import { idOf } from "./fields.js";
-import { bottleneck, isEmpty, isSolved, jobs, progress, solve } from "./jobs.js";
+import { isEmpty, isSolved, jobs, limits, progress, solve } from "./jobs.js";
 import { at, state, update } from "./store.js";
 import { NOUNS, SHARES, capital } from "./words.js";
 
-const MOST_CARDS = 5;
+const mostCards = () => (state.model.kind === "line" ? 7 : 5); // A line's are enough for a source and customers.
 const NO_CARDS = [{ key: "capability", title: "throughput", text: "–" }];
 
 /** A headline figure. The first word of its text is the number, which is set in bold. */
@@ -30,19 +30,20 @@ export function headline() {
       : isSolved()
         ? `Method: ${method}`
         : "Solving…";
-  const limiting = bottleneck();
+  const { bottleneck, limited_by: limitedBy } = limits(),
+    limiting = bottleneck ?? limitedBy;
   return h(
     "section.headline",
     { "aria-label": "Figures", "aria-busy": !isEmpty() && !isSolved() && !state.problems.length },
     h(
       "dl.figures",
       null,
-      cards.slice(0, MOST_CARDS).map(card),
+      cards.slice(0, mostCards()).map(card),
       limiting &&
         h(
           "div",
           { key: "bottleneck" },
-          h("dt", null, "Bottleneck"),
+          h("dt", null, bottleneck ? "Bottleneck" : "Limited by"),
           h("dd", { "data-figure": "bottleneck" }, h("b", null, limiting)),
         ),
     ),
@@ -86,12 +87,14 @@ export function results() {
   if (!solved) return h("p.hint", null, "The figures appear here, and follow every edit.");
   const drawn = (rows, k) => {
     if (solved.table_keys[k] === "devices")
-      return withBars(rows, "devices", legend(), (own) => bar(...SHARES.map((key) => [key, own[key]])));
+      return withBars(rows, "devices", legend(state.model), (own) => bar(...SHARES.map((key) => [key, own[key]])));
     if (solved.table_keys[k] === "buffers")
-      return withBars(rows, "buffers", "how full, on average", (own) => bar(["level", own.share]));
+      return withBars(rows, "buffers", "how full, on average", (own) =>
+        own.share === null ? h("span.help", null, "unbounded") : bar(["level", own.share]),
+      );
     return table(rows);
   };
-  const more = solved.cards.slice(MOST_CARDS).map(({ title, text }) => [title, text]);
+  const more = solved.cards.slice(mostCards()).map(({ title, text }) => [title, text]);
   return h(
     "div.figures",
     null,
