@@ -221,6 +221,5 @@ def _confirm(line: Line, model: Line, precision: float, seed: int | None, warnin
     base_case = BaseCase(line, SIMULATION.name, effort, lambda: [model])
     old, (new, gain) = base_case.result, base_case.evaluate(model)
     warnings += [about("simulation", warning) for warning in old.warnings + new.warnings]
-    return Confirmation(
-        old.capability, new.capability, new.capability - old.capability, gain.uncertainty * old.capability
-    )
+    more = new.capability - old.capability if gain.value else 0.0  # Where the throughput is set, the rest is noise.
+    return Confirmation(old.capability, new.capability, more, gain.uncertainty * old.capability)
