@@ -4,6 +4,7 @@
 2. `histories/` finds the plant's working time, and joins those spans into each device's stops and uptimes.
 3. `estimating/` gives their means, confidence intervals and distributions.
 
-A step imports only from the steps before it, and `run.py` calls them in turn. Any step may record an assumption or a
-warning in `notes.py`. `results.py` has what a fit returns, and uses `applying.py` to put that into a line.
+A step imports only from the steps before it. Any step may record an assumption, a guess or a warning in `notes.py`.
+`readings.py` runs the first two under the user's `options.py`, and again under the options that would overturn each
+guess. `run.py` then estimates. `results.py` has what a fit returns, and uses `applying.py` to put that into a line.
 """

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fluidrel.errors import WarningText, listing
+from fluidrel.errors import WarningText, brief, listing
 from fluidrel.fitting.applying import with_failures
+from fluidrel.fitting.notes import FilteredValue
 from fluidrel.io.table_output import Table
 from fluidrel.model.base import Model
 from fluidrel.model.distributions import Distribution
@@ -16,6 +17,8 @@ from fluidrel.results.base import HIDDEN, Printable, Rows, plain
 from fluidrel.results.records import tabulate
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.text import number, percent
+
+_MOST_VALUES = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,12 +100,15 @@ class FitResult(Printable):
             `observed_availability`; and, if fitted by reason, `modes` with the same figures but for availability.
         time_unit: The unit of all those times.
         columns: The title of the column that was read for each role.
+        unused: The titles of the other columns, which changed no figure.
+        counted: A phrase that says which rows were counted as stops.
         states: Whether each state of a log of states was taken as "up", "down" or "neither".
         rows: The number of rows in the log: the devices' stops, plus the rows that were merged or dropped.
         merged: How many rows overlapped or touched another stop.
         dropped: How many rows were left out, by reason.
+        filtered: Each `value` that a `filter` left out, with its `column` and its number of `rows`.
         assumptions: What was taken for granted, such as the working time. Like a warning, each has a `code`.
-        warnings: Anything that makes the distributions less sure than usual.
+        warnings: Anything that makes the distributions less sure than usual, such as a guess that matters.
 
     Example:
         >>> import fluidrel as fr
@@ -121,10 +127,13 @@ class FitResult(Printable):
     devices: tuple[DeviceFit, ...]
     time_unit: str
     columns: Mapping[str, str]
+    unused: tuple[str, ...] = ()
+    counted: str = ""
     states: Mapping[str, str] = field(default_factory=FrozenDict)
     rows: int
     merged: int
     dropped: Mapping[str, int]
+    filtered: tuple[FilteredValue, ...] = ()
     assumptions: tuple[WarningText, ...]
     warnings: tuple[WarningText, ...]
 
@@ -148,13 +157,20 @@ class FitResult(Printable):
 
     def _headline(self) -> Rows:
         rows = [
-            ["read", ", ".join(f"{role} {title!r}" for role, title in self.columns.items())],
+            ["read", ", ".join(f"{role.replace('_', ' ')} {title!r}" for role, title in self.columns.items())],
+            *[["unused", listing(self.unused, 30)]] * bool(self.unused),
             ["rows", f"{self.rows:,}"],
+            ["counted", self.counted],
         ]
         for kind in dict.fromkeys(self.states.values()):
             rows.append([kind, listing((name for name, own in self.states.items() if own == kind), 30)])
         rows += [["merged", f"{self.merged:,}, which overlap or touch another stop"]] * bool(self.merged)
         rows += [["dropped", f"{count:,}: {reason}"] for reason, count in self.dropped.items()] or [["dropped", "0"]]
+        for option, column in dict.fromkeys((each.filter, each.column) for each in self.filtered):
+            own = [each for each in self.filtered if (each.filter, each.column) == (option, column)]
+            values = ", ".join(f"{brief(each.value)} ({each.rows:,})" for each in own[:_MOST_VALUES])
+            more = f" and {len(own) - _MOST_VALUES:,} more" * (len(own) > _MOST_VALUES)
+            rows.append(["filter", f"{option} left out {values}{more} in column {column!r}"])
         return rows + [["assumed", assumption] for assumption in self.assumptions]
 
     def _tables(self) -> list[Rows]:

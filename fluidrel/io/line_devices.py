@@ -1,6 +1,7 @@
 """The devices and crews in the rows of a table."""
 
 import math
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -164,6 +165,7 @@ def _warn_of_assumptions(cells: LineCells, devices: list[Device]) -> None:
 def read_crews(cells: LineCells, devices: list[Device]) -> list[dict[str, Any]]:
     """The keys of each repair crew. Rows that name the same crew share it, and any of them may give its size."""
     crews: dict[str, dict[str, Any]] = {}
+    queried: set[str] = set()
     for row, device in zip(cells.rows, devices, strict=True):
         if not (name := cells.text(row, "crew")):
             continue
@@ -173,7 +175,14 @@ def read_crews(cells: LineCells, devices: list[Device]) -> list[dict[str, Any]]:
             )
             cause = f"{name} could be a crew's name or a number of people"
             raise cells.fault(row, "crew", cause, remedy, code="ambiguous")
-        crew = crews.setdefault(folded(name), {"name": name, "size": None, "devices": []})
+        key = re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", folded(name)) or name  # Crew 1.1 is not crew 11.
+        crew = crews.setdefault(key, {"name": name, "size": None, "devices": []})
+        if name != crew["name"] and name not in queried:
+            queried.add(name)
+            cause = f"the crew {name!r} of {device.name!r} was taken for {crew['name']!r}, which is spelt almost alike"
+            remedy = "if they are one, spell them alike, and if they are two, give them clearly different names"
+            path = ("columns", cells.columns["crew"].title)
+            warn(WarningText(cause, remedy, code="assumed_one_crew", path=path))
         if size := cells.value(row, "crew_size"):
             if crew["size"] not in (None, size) or size % 1:
                 cause, remedy = f"{size:g} cannot be the size of {name!r}", "give it one whole number"

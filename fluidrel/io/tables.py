@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from fluidrel.io.cells import Formula, Row, folded, has_content, is_blank, text_
 from fluidrel.io.decoding import decode
 from fluidrel.io.headers import Column
 from fluidrel.io.sheets import HEAD, Sheet, frame_sheet, is_frame, text_sheet
+
+_FIGURE = re.compile(r"^[-+]?[.,]?\d[\d\W]*([a-zA-Z]{1,3}[\d\W]*)?$|\d:\d\d|\d[-/. ]\w{1,9}[-/. ]\d\d")
 
 
 @dataclass(frozen=True)
@@ -110,19 +113,45 @@ def read_sheets(content: Any, limit: int, sheet: str | None, encoding: str | Non
 
 
 def find_table(sheet: Sheet, recognised: Callable[[list[Column]], int]) -> InputTable:
-    """The table on a sheet. Its header is the first of the rows in which `recognised` counts the most titles."""
+    """The table on a sheet.
+
+    Its header is a row that has words where the rows below have numbers or times. Of several such rows, or if there is
+    none, it is the first in which `recognised` counts the most titles.
+    """
     head = list(islice(sheet.rows(), HEAD))
     headers = [[Column.of(i, cell) for i, cell in enumerate(cells) if text_of(cell)] for _, cells in head]
     if not head:
         return InputTable(sheet, [], 0, [])
     widest = max(map(len, headers))
-    best = max(range(len(head)), key=lambda k: (recognised(headers[k]), 2 * len(headers[k]) > widest))
+    heads = _differ_from_rows_below(headers)
+    best = max(range(len(head)), key=lambda k: (heads[k], recognised(headers[k]), 2 * len(headers[k]) > widest))
     columns = headers[best]
     if best + 1 < len(head) and _is_units(below := head[best + 1][1]):
         units = {i: text_of(cell).strip("()[]") for i, cell in enumerate(below) if not is_blank(cell)}
         units = {c.position: units[c.position] for c in columns if units.get(c.position, c.title) != c.title}
         columns, best = [c._replace(unit=c.unit or folded(units.get(c.position, ""))) for c in columns], best + 1
     return InputTable(sheet, columns, head[best][0], head[best + 1 :])
+
+
+def is_figure(text: str) -> bool:
+    """Whether a text is a number, a date or a time, and so more likely a value than a title."""
+    return bool(_FIGURE.search(text[:100]))
+
+
+def _differ_from_rows_below(rows: Sequence[Sequence[Column]]) -> list[bool]:
+    """For each row, whether it has words above most of the columns that hold figures, and is about as wide as they."""
+    figures: Counter[int] = Counter()
+    filled: Counter[int] = Counter()
+    differs = []
+    for below, row in enumerate(reversed(rows)):
+        own = {column.position: is_figure(column.title) for column in row if not is_blank(column.title)}
+        typed = [position for position, count in figures.items() if 2 * count > filled[position]]
+        words = sum(own.get(position) is False for position in typed)
+        usual_width = filled.total() / max(below, 1)
+        differs.append(2 * words > len(typed) and 2 * len(own) > usual_width)
+        figures.update(position for position in own if own[position])
+        filled.update(own.keys())
+    return differs[::-1]
 
 
 def _is_units(cells: Sequence[Any]) -> bool:

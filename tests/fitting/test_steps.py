@@ -2,7 +2,7 @@
 
 from tests.test_imports import imports
 
-ORDER = ["notes", "applying", "results", "reading", "histories", "estimating", "run"]
+ORDER = ["options", "notes", "applying", "results", "reading", "histories", "readings", "estimating", "run"]
 
 
 def test_a_step_imports_only_from_those_before_it():

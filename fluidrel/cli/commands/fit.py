@@ -38,9 +38,15 @@ def command(
     date: Annotated[str | None, typer.Option(metavar="COLUMN", help="The date, if the start has only a time.")] = None,
     start: Annotated[str | None, typer.Option(metavar="COLUMN", help="When each stop began.")] = None,
     end: Annotated[str | None, typer.Option(metavar="COLUMN", help="When each stop ended.")] = None,
+    end_date: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The end's date, if the end has only a time.")
+    ] = None,
     duration: Annotated[str | None, typer.Option(metavar="COLUMN", help="How long each stop lasted.")] = None,
     duration_unit: Annotated[
         str | None, typer.Option(metavar=f"ms|{_UNITS}", help="The unit of durations that name none.")
+    ] = None,
+    kind: Annotated[
+        str | None, typer.Option(metavar="stops|states", help="What the rows are, if they do not show it.")
     ] = None,
     state: Annotated[str | None, typer.Option(metavar="COLUMN", help="The state, in a log of states.")] = None,
     up: Annotated[
@@ -62,6 +68,9 @@ def command(
     shift: Annotated[
         list[str] | None,
         typer.Option(help="Working time, like 'Mon-Fri 06:00-22:00' or 'continuous'. May be repeated."),
+    ] = None,
+    long_gaps: Annotated[
+        str | None, typer.Option(metavar="up|off", help="Whether a device ran in a very long time without stops.")
     ] = None,
     overlaps: Annotated[
         str | None, typer.Option(metavar="merge|keep", help="Whether stops that overlap become one.")
@@ -118,8 +127,10 @@ def command(
         date=date,
         start=start,
         end=end,
+        end_date=end_date,
         duration=duration,
         duration_unit=duration_unit,
+        kind=kind,
         state=state,
         up=up or (),
         down=down or (),
@@ -127,6 +138,7 @@ def command(
         only=only or (),
         exclude=exclude or (),
         shifts=shift or (),
+        long_gaps=long_gaps,
         overlaps=overlaps,
         name=name,
         date_order=date_order,

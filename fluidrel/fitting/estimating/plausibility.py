@@ -7,7 +7,7 @@ from fluidrel.fitting.estimating.estimates import cv_of
 from fluidrel.fitting.estimating.likelihood import CLEARLY_BETTER
 from fluidrel.fitting.histories.stops import History
 from fluidrel.fitting.notes import Notes
-from fluidrel.fitting.reading.log import Log
+from fluidrel.fitting.reading.log import Form
 from fluidrel.fitting.results import DeviceFit
 
 _PLAUSIBLE = (0.5, 0.9999)  # An availability outside this range suggests a misread log.
@@ -17,14 +17,14 @@ _FEW_STOPS = 30  # Fewer stops give wide confidence intervals.
 _MANY = 0.1  # A fault in a larger share of a device's stops is worth a warning.
 
 
-def warn_of_doubts(fit: DeviceFit, history: History, log: Log, notes: Notes) -> None:
+def warn_of_doubts(fit: DeviceFit, history: History, form: Form, notes: Notes) -> None:
     """Warn of what makes one device's figures unsure."""
 
     def warn(cause: str, remedy: str = "", *, code: str, figures: str = "") -> None:
         notes.warn(WarningText(cause, remedy, code=code), fit.name, figures)
 
     if fit.mtbf is None:
-        warn(*_why_no_mtbf(fit, history, log), code="no_mtbf")
+        warn(*_why_no_mtbf(fit, history, form), code="no_mtbf")
     elif fit.stops < _FEW_STOPS:
         cause = "with so few stops, the means are only as sure as their intervals"
         warn(cause, code="few_stops", figures=f"{fit.stops} stops")
@@ -44,10 +44,10 @@ def warn_of_doubts(fit: DeviceFit, history: History, log: Log, notes: Notes) -> 
             warn(
                 "this availability is implausible", f"check {checks}", code="implausible_availability", figures=figures
             )
-    if "machine" in log.columns and history.overlapping > max(_MANY * fit.stops, 2):
+    if "machine" in form.columns and history.overlapping > max(_MANY * fit.stops, 2):
         cause = "many stops overlap, as they would if several machines had this name"
         warn(cause, code="many_overlaps", figures=f"{history.overlapping:,} rows")
-    if log.step and (brief := np.mean(history.downtimes < 1.5 * log.step)) > _MANY:
+    if form.step and (brief := np.mean(history.downtimes < 1.5 * form.step)) > _MANY:
         cause = (
             "many stops last one sample, so shorter ones were missed: mtbf and mttr are both too high, though "
             "availability is right"
@@ -73,11 +73,11 @@ def warn_of_doubts(fit: DeviceFit, history: History, log: Log, notes: Notes) -> 
             )
 
 
-def _why_no_mtbf(fit: DeviceFit, history: History, log: Log) -> tuple[str, str]:
+def _why_no_mtbf(fit: DeviceFit, history: History, form: Form) -> tuple[str, str]:
     """The reason that a device has no mtbf, and the remedy."""
     if fit.stops == 1:
         return "one stop gives no mtbf", "use a longer log"
-    if not log.timed:
+    if not form.timed:
         return "stops without a time of day give an mtbf only from the hours of work", "give --shift"
     if history.split_by_day:
         return "no day has two stops, so the mtbf depends on the hours of work", "give --shift"

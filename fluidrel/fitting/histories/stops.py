@@ -5,14 +5,15 @@ other state. An uptime is what that clock gains from one stop to the next, so on
 counted whole.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fluidrel.errors import ModelError, WarningText
+from fluidrel.fitting.histories.long_gaps import LongGaps, long_ends
 from fluidrel.fitting.histories.working_time import WorkingTime, find_working_time
-from fluidrel.fitting.notes import Notes
+from fluidrel.fitting.notes import Alternative, Notes
+from fluidrel.fitting.options import Options
 from fluidrel.fitting.reading.log import Log
 from fluidrel.fitting.reading.states import DOWN, NEITHER, UP
 from fluidrel.model.calendars import DAY
@@ -21,9 +22,7 @@ from fluidrel.support.intervals import time_within, union, without
 
 _INSTANT = 1e-3  # Times that differ by less are the same.
 _TOUCHING = 1 + _INSTANT  # Some programs end a row at 06:07:59 and begin the next at 06:08:00.
-_LONG_END = 3  # In mean uptimes, a long time at either end of a log. One exponential uptime in twenty is longer.
 _LONG_STOP = 8 * 3600.0  # A longer stop may span a night.
-_FEW_A_DAY = 4  # With fewer uptimes a day, a log that was split by day gives a doubtful mtbf.
 _NONE = np.zeros(0)
 
 
@@ -33,7 +32,7 @@ class History:
 
     name: str
     downtimes: Floats
-    reasons: np.ndarray  # The reason of each stop, as an index into `Log.reasons`, or −1.
+    reasons: np.ndarray  # The reason of each stop, as an index into the log's reasons, or −1.
     clock: Floats  # The uptime before each stop, since the log began. Empty if stops have no time of day.
     uptimes: Floats  # The uptimes that were observed from start to end.
     censored: Floats  # The uptimes that were cut short, as at the log's ends.
@@ -46,32 +45,33 @@ class History:
     split_by_day: bool = False
 
 
-def find_histories(log: Log, shifts: Sequence[str], keep: bool, notes: Notes) -> list[History]:
-    """The history of each device that has a stop. With `keep`, stops that overlap keep their own lengths."""
-    histories = []
+def find_histories(log: Log, options: Options, notes: Notes) -> list[History]:
+    """The history of each device that has a stop."""
+    histories, long_gaps = [], LongGaps(options.long_gaps)
+    is_pooled = "machine" not in log.form.columns and not log.form.shows_running
+    keep = options.overlaps == "keep" if options.overlaps else is_pooled  # Whether stops keep their own lengths.
     if (log.kind == DOWN).any():
-        calendar = find_working_time(log, shifts)
-        if calendar.assumption:
-            notes.assume(calendar.assumption)
+        order = np.lexsort((log.end, log.start, log.machine))
+        calendar = find_working_time(log, order, options.shifts, notes)
         counted = (log.kind == DOWN) & _in_working_time(log, calendar)
         notes.dropped["outside the shifts"] = int(((log.kind == DOWN) & ~counted).sum())
-        order = np.lexsort((log.end, log.start, log.machine))
         unnamed, *groups = np.split(order, np.searchsorted(log.machine[order], np.arange(len(log.names))))
         window = np.array([log.start.min()]), np.array([log.end.max()])
         for name, rows in zip(log.names, groups, strict=True):
-            device = _Device(name, log, np.concatenate([rows, unnamed]), rows[counted[rows]], calendar, notes)
-            if len(device.stops) and (history := device.timed(window, keep) if log.timed else device.untimed()):
+            device = _Device(
+                name, log, np.concatenate([rows, unnamed]), rows[counted[rows]], calendar, long_gaps, notes
+            )
+            if len(device.stops) and (history := device.timed(window, keep) if log.form.timed else device.untimed()):
                 histories.append(history)
             elif (log.kind[rows] == UP).any():
                 cause = "no stop is seen whole in the log, so there is nothing to fit"
                 notes.warn(WarningText(cause, code="no_whole_stop"), name)
+    long_gaps.record(notes)
     if keep and (overlapping := sum(history.overlapping for history in histories)):
         cause = f"stops that overlap another keep their own lengths, and count once against uptime ({overlapping:,})"
-        notes.assume(
-            WarningText(
-                cause, "to make them one stop, give --overlaps merge", code="overlaps_kept", related=[("overlaps",)]
-            )
-        )
+        notes.assume(assumption := WarningText(cause, code="overlaps_kept"))
+        if not options.overlaps:
+            notes.guess(assumption, Alternative("they are one stop", {"overlaps": "merge"}))
     if not histories:
         counts = "; ".join(f"{count:,}: {reason}" for reason, count in (+notes.dropped).items())
         cause = f"no stop is left to fit, as every row was dropped ({counts})"
@@ -83,7 +83,7 @@ def _in_working_time(log: Log, calendar: WorkingTime) -> np.ndarray:
     """Which rows reach into the given shifts. If none were given, all rows count."""
     if not calendar.given:
         return np.ones(len(log.start), bool)
-    ends = np.maximum(log.end, log.start + 1) if log.timed else log.start + DAY
+    ends = np.maximum(log.end, log.start + 1) if log.form.timed else log.start + DAY
     return calendar.worked(ends) > calendar.worked(log.start)
 
 
@@ -112,6 +112,7 @@ class _Device:
     rows: np.ndarray
     stops: np.ndarray
     calendar: WorkingTime
+    long_gaps: LongGaps
     notes: Notes
 
     def _of_kind(self, *kinds: int) -> tuple[Floats, Floats]:
@@ -129,6 +130,10 @@ class _Device:
         if self.calendar.given and not time_up:
             paused = np.diff(self._of_kind(NEITHER), axis=0).sum()
             time_up = float(np.sum(self.calendar.ends - self.calendar.starts) - lengths.sum() - paused)
+            edges = np.concatenate([[-np.inf], self.log.start[self.stops], [np.inf]])
+            gaps = np.diff(self.calendar.worked(edges))
+            gaps[-1] -= np.diff(self.calendar.worked(edges[-2] + np.array([0, DAY])))[0]  # The last day was in use.
+            time_up -= gaps[self.long_gaps.left_out(self.name, gaps, np.maximum(gaps[1:-1], DAY / 3), True)].sum()
             if time_up <= 0:
                 raise ModelError(
                     f"the stops of {self.name!r} add up to more than the hours of --shift",
@@ -160,17 +165,19 @@ class _Device:
         log, calendar = self.log, self.calendar
         start, end, unended = log.start[self.stops], log.end[self.stops], log.unended[self.stops]
         running = without(
-            union(*self._of_kind(UP)) if log.shows_running else window, union(*self._of_kind(DOWN, NEITHER))
+            union(*self._of_kind(UP)) if log.form.shows_running else window, union(*self._of_kind(DOWN, NEITHER))
         )
         running = calendar.worked(running[0]), calendar.worked(running[1])
         clock, time_up = time_within(running, calendar.worked(start)), float(np.sum(running[1] - running[0]))
 
         # An outage is a run of rows without uptime between them. It is one stop, unless those that overlap are kept.
         reach = np.append(-np.inf, np.maximum.accumulate(end)[:-1])
-        tolerance = _TOUCHING if log.dated and not log.shows_running else _INSTANT
+        tolerance = _TOUCHING if log.form.dated and not log.form.shows_running else _INSTANT
         outage = start > reach + tolerance
-        if calendar.given or log.shows_running:
+        if calendar.given or log.form.shows_running:
             outage &= np.diff(clock, prepend=-np.inf) > _INSTANT
+        if not log.form.shows_running:
+            outage[1:] &= ~calendar.resumes(reach[1:], start[1:])
         twin = (np.diff(start, prepend=-np.inf) == 0) & (np.diff(end, prepend=-np.inf) == 0)
         overlaps = (start < reach - tolerance) & ~twin & ~unended
         apart = overlaps & keep
@@ -189,7 +196,12 @@ class _Device:
         unknown = np.append(False, ~whole[stop[outage]])
         time_open = gaps[-1] * unknown[-1]
         gaps[unknown] = 0.0
-        uptimes, censored, mtbf, failures = self._uptimes(gaps, ~unknown[1:-1], start[outage], end)
+        # A day's first stop only opens it, in a log that was split by day.
+        seen = ~unknown[1:-1] & ~(calendar.by_day & np.isin(start[outage][1:], calendar.starts))
+        absent = self.long_gaps.left_out(self.name, gaps, gaps[1:-1][seen], judge_ends=not log.form.shows_running)
+        clock -= np.cumsum(gaps * absent)[np.cumsum(outage) - 1]
+        gaps[absent] = 0.0
+        uptimes, censored, mtbf, failures = self._uptimes(gaps, seen & ~absent[1:-1], start[outage], end)
         downtimes = np.maximum(np.bincount(stop, own)[whole].round(4), 1e-4)
         if calendar.by_day and downtimes.max() > _LONG_STOP:
             cause = "a long stop was counted whole, though it may span a night"
@@ -214,16 +226,16 @@ class _Device:
         )
 
     def _uptimes(
-        self, gaps: Floats, known: np.ndarray, starts: Floats, ends: Floats
+        self, gaps: Floats, seen: np.ndarray, starts: Floats, ends: Floats
     ) -> tuple[Floats, Floats, float | None, float]:
         """Whole and censored uptimes, their mean, and the failures that it rests on.
 
-        `gaps` has the uptime before each outage, and that after the last. The mean is time over failures. A log that
-        begins at a stop, as a list of stops does, was cut by its stops and not by the clock, and the time between them
-        gives an unbiased mean by itself. Its ends are added only if one is longer than that mean would explain.
+        `gaps` has the uptime before each outage, and that after the last; `seen` marks the inner ones that are whole.
+        The mean is time over failures. A log that begins at a stop, as a list of stops does, was cut by its stops and
+        not by the clock, and the time between them gives an unbiased mean by itself. Its ends are added only if one is
+        longer than that mean would explain.
         """
         calendar, inner, outer = self.calendar, gaps[1:-1], gaps[[0, -1]]
-        seen = known & ~(calendar.by_day & np.isin(starts[1:], calendar.starts))  # A day's first stop only opens it.
         uptimes, censored = inner[seen], np.append(inner[~seen], outer)
         time, failures = inner.sum(), float(seen.sum())
         if not uptimes.any():
@@ -232,15 +244,9 @@ class _Device:
             closed = np.isin(calendar.ends[:-1], ends[~np.isin(self.log.start[self.stops], calendar.starts)]).sum()
             counts = np.bincount(np.searchsorted(calendar.starts, starts, side="right"))
             failures = max(failures - closed * _randomness(uptimes, counts[counts > 1]), 1.0)
-            if closed and len(uptimes) < _FEW_A_DAY * closed:
-                cause = "with so few stops a day, mtbf depends on the hours of work"
-                self.notes.warn(
-                    WarningText(cause, "give --shift", code="needs_shifts", related=[("shifts",)]), self.name
-                )
-        if (self.log.shows_running and outer[0]) or outer.max() > max(_LONG_END * time / failures, uptimes.max()):
-            if outer.sum() > time and not self.log.shows_running:
+        if (self.log.form.shows_running and outer[0]) or long_ends(outer, uptimes, time / failures).any():
+            if outer.sum() > time and not self.log.form.shows_running:
                 cause = "most of the uptime lies before the first stop or after the last"
-                remedy = "if the device was not in use then, fit it alone with --only"
-                self.notes.warn(WarningText(cause, remedy, code="mostly_censored", related=[("only",)]), self.name)
+                self.notes.warn(WarningText(cause, code="mostly_censored"), self.name)
             time, failures = time + outer.sum(), failures + (outer[0] > 0)
         return uptimes, censored[censored > 0], float(time / failures), failures

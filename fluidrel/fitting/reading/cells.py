@@ -4,6 +4,7 @@ from array import array
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import islice
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from fluidrel.errors import ModelError
 from fluidrel.fitting.reading.columns import LogLayout
 from fluidrel.fitting.reading.roles import role_of
 from fluidrel.fitting.reading.timestamps import TimestampColumn, clock_unit
-from fluidrel.fitting.reading.words import flag_of, flag_phrase, phrase
+from fluidrel.fitting.reading.words import Meaning, flag_of, flag_phrase, meaning_of, phrase
 from fluidrel.io.cells import folded, is_blank, text_of
 from fluidrel.io.headers import Column
 from fluidrel.io.tables import InputTable
@@ -32,10 +33,11 @@ class ValueColumn:
 
     def extend(self, rows: Sequence[int], cells: Sequence[Any]) -> None:
         """Add the column's next cells, which stand in the rows with these numbers."""
-        for row, cell in zip(rows, cells, strict=True):
-            if cell not in self.cells:
-                self.cells[cell] = len(self.first_rows)
-                self.first_rows.append(row)
+        if not all(map(self.cells.__contains__, set(cells))):
+            for row, cell in zip(rows, cells, strict=True):
+                if cell not in self.cells:
+                    self.cells[cell] = len(self.first_rows)
+                    self.first_rows.append(row)
         self._codes.extend(map(self.cells.__getitem__, cells))
 
     @property
@@ -59,6 +61,16 @@ class ValueColumn:
             return [flag_phrase(self.column, cell) for cell in self.cells]
         return [phrase(cell) for cell in self.cells]
 
+    @cached_property
+    def texts(self) -> list[str]:
+        """Each distinct cell as the user would type it."""
+        return [text_of(cell) for cell in self.cells]
+
+    @cached_property
+    def meanings(self) -> list[Meaning]:
+        """What each distinct cell says about the device, as far as its words are known."""
+        return [meaning_of(said) for said in self.phrases]
+
     def named(self) -> tuple[list[str], np.ndarray]:
         """The sorted names in the column, each in its commonest spelling, and each row's index into them or −1."""
         keys = [None if is_blank(cell) else folded(cell).rstrip(".,;: ") for cell in self.cells]
@@ -70,47 +82,67 @@ class ValueColumn:
         return [spellings[key] for key in sorted(spellings)], self.spread([index.get(key, -1) for key in keys], int)
 
 
+class ColumnStore:
+    """The columns of a table that have been read so far, which all readings of the log share.
+
+    Attributes:
+        numbers: Each row's number in the sheet.
+        repeated_headers: How many rows repeat the header, and are not among those.
+    """
+
+    def __init__(self, table: InputTable, progress: Progress) -> None:
+        self.table, self._progress = table, progress
+        self.stamps: dict[tuple[Column, float | None], TimestampColumn] = {}
+        self.values: dict[Column, ValueColumn] = {}
+        self.numbers, self.repeated_headers = np.zeros(0, int), 0
+        self._marker: Column | None = None  # The column whose title shows that a row repeats the header.
+
+    def load(self, start: Column, times: Sequence[tuple[Column, float | None]], others: Sequence[Column]) -> None:
+        """Read, in one pass, those columns that are still missing. Each of `times` comes with its `clock_unit`."""
+        stamps = {key: TimestampColumn(self.table, *key) for key in times if key not in self.stamps}
+        values = {column: ValueColumn(column) for column in others if column not in self.values}
+        readers: list[TimestampColumn | ValueColumn] = [*stamps.values(), *values.values()]
+        if not readers:
+            return
+        marker, source, numbers, repeated = self._marker or start, self.table.rows(), array("i"), 0
+        while batch := list(islice(source, _BATCH)):
+            kept = [row for row in batch if row[1][marker.position] != marker.title]
+            repeated += len(batch) - len(kept)
+            rows, cells = (list(map(itemgetter(k), kept)) for k in (0, 1))
+            numbers.extend(rows)
+            for reader in readers:
+                reader.extend(rows, list(map(itemgetter(reader.column.position), cells)))
+            if not self._marker:
+                self._progress(min(batch[-1][0] / max(self.table.sheet.length, 1), 1))
+        if not numbers:
+            cause = f"there are no stops below the header in row {self.table.header_row}"
+            raise ModelError(cause, "export the log again", code="no_data")
+        self.numbers, self.repeated_headers, self._marker = np.asarray(numbers), repeated, marker
+        self.stamps |= stamps
+        self.values |= values
+
+
 class LogCells:
-    """The columns of a log that a fit may need, read into memory.
+    """The columns that one reading of a log may need.
 
     Attributes:
         stamps: The columns of dates and times, by role.
         numbers: Each row's number in the sheet.
     """
 
-    def __init__(self, layout: LogLayout, named: Sequence[Column], progress: Progress) -> None:
+    def __init__(self, layout: LogLayout, store: ColumnStore, named: Sequence[Column]) -> None:
         """`named` are further columns that options name."""
         self.layout, self.table, self.columns = layout, layout.table, layout.columns
         words = [column for role, column in self.columns.items() if role in ("machine", "duration")]
         unit = clock_unit(self.table, self.columns["start"])
-        self.stamps = {
-            role: TimestampColumn(self.table, column, unit and (clock_unit(self.table, column) or unit))
+        times = {
+            role: (column, unit and (clock_unit(self.table, column) or unit))
             for role, column in self.columns.items()
             if role not in ("machine", "duration")
         }
-        self._values = {column: ValueColumn(column) for column in (*words, *layout.labels, *named)}
-        self.repeated_headers = 0
-        self.numbers = self._read(self.table, progress)
-        if not len(self.numbers):
-            raise ModelError(
-                f"there are no stops below the header in row {self.table.header_row}",
-                "export the log again",
-                code="no_data",
-            )
-
-    def _read(self, table: InputTable, progress: Progress) -> np.ndarray:
-        readers: list[TimestampColumn | ValueColumn] = [*self.stamps.values(), *self._values.values()]
-        start, source, numbers = self.columns["start"], table.rows(), array("i")
-        while batch := list(islice(source, _BATCH)):
-            kept = [row for row in batch if row[1][start.position] != start.title]
-            self.repeated_headers += len(batch) - len(kept)
-            rows = [number for number, _ in kept]
-            numbers.extend(rows)
-            for reader in readers:
-                position = reader.column.position
-                reader.extend(rows, [cells[position] for _, cells in kept])
-            progress(min(batch[-1][0] / max(table.sheet.length, 1), 1))
-        return np.asarray(numbers)
+        store.load(self.columns["start"], list(times.values()), [*words, *layout.labels, *named])
+        self.stamps = {role: store.stamps[key] for role, key in times.items()}
+        self._values, self.numbers, self.repeated_headers = store.values, store.numbers, store.repeated_headers
 
     def values(self, column: Column, needed: bool = True) -> ValueColumn:
         """The cells of a column that is not one of times. If it is `needed`, a formula without a value is refused."""

@@ -6,6 +6,8 @@ from itertools import chain
 from typing import NamedTuple
 
 from fluidrel.errors import ModelError, listing
+from fluidrel.fitting.notes import Alternative, Question
+from fluidrel.fitting.options import COLUMN_OPTIONS, Options
 from fluidrel.fitting.reading.durations import header_unit
 from fluidrel.fitting.reading.roles import (
     KEYWORDS,
@@ -17,6 +19,7 @@ from fluidrel.fitting.reading.roles import (
     role_of,
     speaks_of_stops,
 )
+from fluidrel.fitting.reading.shapes import Roles, complete_times, durations_by_unit, has_no_header
 from fluidrel.fitting.reading.timestamps import clock_unit
 from fluidrel.fitting.reading.words import Meaning, flag_of, meaning_of, phrase
 from fluidrel.io.cells import folded, time_unit_of
@@ -25,7 +28,6 @@ from fluidrel.io.sheets import Sheet
 from fluidrel.io.tables import InputTable, find_table, only_table
 
 _DATED = re.compile(r"\b20\d\d\b.* \d+:\d\d")
-_OPTIONS = ("machine", "date", "start", "end", "duration")
 _TIMES = ("start", "end", "start_date", "end_date", "date", "day", "time", "stop", "moment", "repaired")
 
 
@@ -33,7 +35,8 @@ class LogLayout(NamedTuple):
     """The table that holds a log, and what each of its columns is for."""
 
     table: InputTable
-    columns: dict[str, Column]  # By role: those of _OPTIONS, and "end_date".
+    columns: dict[str, Column]  # By role: those of COLUMN_OPTIONS.
+    by_shape: list[str]  # The roles that were found by the cells, and not by the headers or the options.
     labels: list[Column]  # The other columns that hold words, codes or flags.
     groups: list[Column]  # The labels that tell machines of the same name apart, such as their line.
     other_sheets: list[InputTable]
@@ -50,14 +53,16 @@ def _fits(table: InputTable, column: Column, role: str) -> bool:
     return True
 
 
-def _candidates(table: InputTable, named: Mapping[str, str | None]) -> dict[str, list[Column]]:
-    """The columns that could serve each role. `named` has the titles that the user gave, which come first."""
+def _candidates(table: InputTable, options: Options) -> tuple[Roles, list[str]]:
+    """The columns that could serve each role, and the roles that only their cells showed.
+
+    The user's word comes first, and then a header's if the cells agree with it.
+    """
     given = {
-        role: [c for c in table.columns if folded(c.title) == folded(title)]
-        for role, title in named.items()
-        if title is not None
+        role: [c for c in table.columns if folded(c.title) == folded(title)] for role, title in options.titles.items()
     }
-    found: dict[str, list[Column]] = {}
+    states = {folded(word) for word in (*options.up, *options.down)}
+    found: Roles = {}
     dated = any(
         role_of(c) in _TIMES and not (c.unit and clock_unit(table, c)) and first_stamps(table, c) for c in table.columns
     )
@@ -67,6 +72,8 @@ def _candidates(table: InputTable, named: Mapping[str, str | None]) -> dict[str,
             role = "duration"
         elif role == "duration" and (cells := table.first_cells(column)) and _DATED.search(folded(cells[0])):
             role = "repaired" if "repair" in column.words else "moment"  # "Down time" says when, not how long.
+        elif role == "machine" and not names_machine(column) and _holds_states(table, column, states):
+            role = "state"  # As in "statut machine".
         if role and column not in chain(*given.values()) and _fits(table, column, role):
             found.setdefault(role, []).append(column)
     found |= given
@@ -90,7 +97,18 @@ def _candidates(table: InputTable, named: Mapping[str, str | None]) -> dict[str,
         found["date"] = found.pop("start_date")
     if "duration" in given and "end" not in given:
         found.pop("end", None)
-    return found
+    by_shape = complete_times(table, found, list(given))
+    if "start" in found and not {"end", "duration"} & found.keys() and not (states or _has_states(table, found)):
+        free = [column for column in table.columns if column not in chain(*found.values())]
+        if len(lengths := durations_by_unit(table, free)) == 1:
+            found["duration"], by_shape = lengths, [*by_shape, "duration"]
+    return found, by_shape
+
+
+def _holds_states(table: InputTable, column: Column, states: set[str]) -> bool:
+    """Whether a column's first cells have one of these states, or a word that is known to mean running."""
+    cells = set(table.first_cells(column))
+    return any(folded(cell) in states or meaning_of(phrase(cell)) is Meaning.RUNNING for cell in cells)
 
 
 def _labels(table: InputTable, taken: Sequence[Column]) -> list[Column]:
@@ -109,8 +127,7 @@ def _labels(table: InputTable, taken: Sequence[Column]) -> list[Column]:
 
 
 def _has_states(table: InputTable, found: Mapping[str, list[Column]]) -> bool:
-    cells = (cell for column in table.columns for cell in table.first_cells(column) if isinstance(cell, str))
-    return "state" in found or any(meaning_of(phrase(cell)) is Meaning.RUNNING for cell in set(cells))
+    return "state" in found or any(_holds_states(table, column, set()) for column in table.columns)
 
 
 def describe_sheets(tables: Sequence[InputTable]) -> str:
@@ -121,7 +138,7 @@ def describe_sheets(tables: Sequence[InputTable]) -> str:
     )
 
 
-def _choose_sheet(tables: list[InputTable], offers: list[dict[str, list[Column]]]) -> InputTable:
+def _choose_sheet(tables: list[InputTable], offers: list[Roles]) -> InputTable:
     """The table that holds the log. `offers` has each table's candidate columns by role."""
     logs = [
         (table, found)
@@ -142,7 +159,7 @@ def _choose_sheet(tables: list[InputTable], offers: list[dict[str, list[Column]]
             code="missing_column",
         )
 
-    def is_runs(table: InputTable, found: dict[str, list[Column]]) -> bool:
+    def is_runs(table: InputTable, found: Roles) -> bool:
         hinted = columns_about(table, "batch") and not speaks_of_stops(table)
         return bool(hinted or is_named_for_runs(table, found["start"][0])) and not _has_states(table, found)
 
@@ -155,9 +172,9 @@ def _choose_sheet(tables: list[InputTable], offers: list[dict[str, list[Column]]
     return only_table([table for table, _ in logs], "the stops")
 
 
-def find_log(sheets: list[Sheet], named: Mapping[str, str | None]) -> LogLayout:
-    """The log's table and columns. `named` has the titles that the user gave, by role."""
-    titles = {folded(title) for title in named.values() if title}
+def find_log(sheets: list[Sheet], options: Options) -> tuple[InputTable, list[InputTable]]:
+    """The table that holds the log, and those on the other sheets."""
+    titles = {folded(title) for title in options.titles.values() if title}
 
     def recognised(columns: list[Column]) -> int:
         return len({role_of(column) for column in columns} - {None}) + 9 * sum(
@@ -165,12 +182,19 @@ def find_log(sheets: list[Sheet], named: Mapping[str, str | None]) -> LogLayout:
         )
 
     tables = [find_table(sheet, recognised) for sheet in sheets]
-    offers = [_candidates(table, named) for table in tables]
-    table = _choose_sheet(tables, offers)
-    found = offers[tables.index(table)]
-    for role, title in named.items():
-        if title is not None:
-            table.column(role, title)
+    table = _choose_sheet(tables, [_candidates(table, options)[0] for table in tables])
+    if has_no_header(table):
+        row, cells = table.header_row, listing(column.title for column in table.columns)
+        cause, remedy = f"row {row} has {cells}, which are no titles", "add a row above it, such as machine,start,end"
+        raise ModelError(cause, remedy, code="missing_column", path=("rows", row), place="")
+    return table, [other for other in tables if other is not table and other.columns]
+
+
+def find_layout(table: InputTable, other_sheets: list[InputTable], options: Options) -> LogLayout:
+    """What each of the log's columns is for."""
+    for role, title in options.titles.items():
+        table.column(role, title)
+    found, by_shape = _candidates(table, options)
     groups = found.get("line", [])
     machines = found.get("machine", [])
     if plain := [column for column in machines if names_machine(column)]:
@@ -180,41 +204,40 @@ def find_log(sheets: list[Sheet], named: Mapping[str, str | None]) -> LogLayout:
             found["machine"], groups = [column for column in plain if column not in codes], groups + codes
     columns = _settle(table, found)
     labels = _labels(table, list(columns.values()))
-    return LogLayout(
-        table, columns, labels, groups, [other for other in tables if other is not table and other.columns]
-    )
+    return LogLayout(table, columns, [role for role in columns if role in by_shape], labels, groups, other_sheets)
 
 
-def _settle(table: InputTable, found: dict[str, list[Column]]) -> dict[str, Column]:
-    """One column for each role, from the candidates. It is an error if the start has none, or a role has several."""
+def _settle(table: InputTable, found: Roles) -> dict[str, Column]:
+    """One column for each role, from the candidates. The user is asked if the start has none, or a role has several."""
     if "start" not in found:
         timed = [c.title for c in table.columns if first_stamps(table, c) and c not in found.get("duration", ())]
-        remedy = (
-            f"name it with --start, from {listing(timed)}"
-            if timed
-            else "add one with dates, or if one counts time from some start, head it like 'start (min)'"
-        )
-        titles = listing((column.title for column in table.columns), 30)
-        cause = "no column gives the start of each stop"
-        raise ModelError(cause, f"{remedy} (columns: {titles})", code="missing_column", path=("start",), place="")
+        header = listing((column.title for column in table.columns), 30)
+        cause = f"no column gives the start of each stop (row {table.header_row} has {header})"
+        remedy = "add one with dates, or if one counts time from some start, head it like 'start (min)'"
+        error = ModelError(cause, remedy, code="missing_column", path=("start",), place="")
+        raise Question(error, [Alternative("name it with", {"start": title}) for title in timed])
     if len(ends := found.get("end", [])) == 1 and len(found["start"]) > 1:  # Take the start that is named like the end.
         twins = [c for c in found["start"] if set(c.words) - KEYWORDS["start"] == set(ends[0].words) - KEYWORDS["end"]]
         found["start"] = twins or found["start"]
     if "end" in found and len(found.get("duration", ())) > 1:
         del found["duration"]
-    for role in _OPTIONS:
-        if len(found.get(role, ())) > 1:
-            cause = f"several columns could be the {role}: {listing(c.title for c in found[role])}"
-            raise ModelError(cause, f"choose one with --{role}", code="ambiguous", related=[(role,)])
-    return {role: columns[0] for role, columns in found.items() if role in (*_OPTIONS, "end_date")}
+    for role in COLUMN_OPTIONS:
+        if len(titles := [column.title for column in found.get(role, ())]) > 1:
+            cause = f"several columns could be the {role.replace('_', ' ')}: {listing(titles)}"
+            error = ModelError(cause, "rename all but one", code="ambiguous")
+            raise Question(error, [Alternative("choose one with", {role: title}) for title in dict.fromkeys(titles)])
+    columns = {role: found[role][0] for role in found if role in COLUMN_OPTIONS}
+    if "end_date" in columns and columns["end_date"] in (columns["start"], columns.get("date")):
+        del columns["end_date"]  # An end that is earlier in the day than its start is still on the next day.
+    return columns
 
 
 def unused_titles(layout: LogLayout, content: str) -> list[str]:
-    """The titles of the columns without a role that hold "dates", "times", "numbers" or "words", for a remedy."""
+    """The titles of the columns without a role that hold "dates", "times", "numbers" or "words"."""
     table = layout.table
 
     def holds(column: Column) -> bool:
-        cells, stamps = table.first_cells(column), [] if column.unit else first_stamps(table, column)
+        cells, stamps = table.first_cells(column), [] if header_unit(column) else first_stamps(table, column)
         if content in ("dates", "times"):
             return any(stamp[content == "times"] for stamp in stamps)
         if content == "words":

@@ -1,4 +1,4 @@
-"""A column of durations: numbers with a unit, times like 0:05:30 or 1h 20m, or a workbook's time cells."""
+"""A column of durations: numbers with a unit, times like 0:05:30, 1h 20m or 1h20, or a workbook's time cells."""
 
 import datetime
 import math
@@ -13,7 +13,17 @@ _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?
 _PARTS = re.compile(
     r"(?:p(?=.*t))?(?:(\d+) ?d[a-z]*? ?)?t?(?:(\d+) ?h[a-z]* ?)?(?:(\d+) ?m(?:in[a-z]*)? ?)?(?:(\d+) ?s[a-z]*)?"
 )
+_SHORT = re.compile(r"(\d+) ?([^\W\d]+)\.? ?([0-5]?\d)")  # As in 1h10, whose last part is in the next smaller unit.
+_ABROAD = {
+    "h": "std stunde stunden heure heures hora horas ora ore uur uren timmar timer godz godzin godziny saat ч",
+    "min": "mn minuten minuto minutos minuti minuter minutter minut minuty dakika мин",
+    "s": "sek sekunde sekunden seconde secondes segundo segundos seg secondi seconden sekunder сек",
+}
+_UNITS = UNITS | {word: unit for unit, words in _ABROAD.items() for word in words.split()}
 _LAST_DAY_OF_1899 = datetime.datetime(1899, 12, 31)
+# In a title these may mean a time of day, or something else in English. They are units only in brackets.
+_TWO_MEANINGS = frozenset({"heure", "hora", "ora", "ore", "uur", "saat", "std", "stunde", "seg", "timer"})
+_ANY_NUMBERS = NumberReader((), None, comma_separated=True)
 
 
 def header_unit(column: Column) -> str | None:
@@ -21,7 +31,16 @@ def header_unit(column: Column) -> str | None:
     if read := time_unit_of(column.unit):
         return None if read[1] else read[0]
     clock = {"hh:mm": "h", "h:mm": "h", "mm:ss": "min", "m:ss": "min"}.get(column.unit)
-    return clock or next((UNITS[word] for word in column.words if word in UNITS and len(word) > 2), None)
+    named = (_UNITS[word] for word in column.words if word in _UNITS and len(word) > 2 and word not in _TWO_MEANINGS)
+    return clock or _UNITS.get(column.unit.rstrip(".").removeprefix("en ")) or next(named, None)
+
+
+def has_own_unit(cell: Any) -> bool:
+    """Whether the cell is a duration that names its unit, like "15 min" or 1h10."""
+    try:
+        return bool(re.search(r"\d ?[^\W\d]", folded(cell))) and seconds_in(cell, None, _ANY_NUMBERS) >= 0
+    except ModelError:
+        return False
 
 
 def seconds_in(cell: Any, unit: str | None, numbers: NumberReader) -> float:
@@ -39,9 +58,11 @@ def seconds_in(cell: Any, unit: str | None, numbers: NumberReader) -> float:
     if clock := _CLOCK.fullmatch(folded(cell)):
         days, first, second, third = (float((part or "0").replace(",", ".")) for part in clock.groups())
         if clock[4] is None and unit not in ("h", "min"):
-            remedy = "give --duration-unit h or --duration-unit min"
-            raise _no_unit(f"{text_of(cell)!r} could be hours or minutes", remedy)
+            cause, remedy = f"{text_of(cell)!r} could be hours or minutes", "put (hh:mm) or (mm:ss) in the header"
+            raise ModelError(cause, remedy, code="no_time_unit")
         return 86400 * days + (3600 * first + 60 * second + third) / (60 if clock[4] is None and unit == "min" else 1)
+    if (short := _SHORT.fullmatch(folded(cell))) and (larger := _UNITS.get(short[2])) in ("h", "min"):
+        return (60 * int(short[1]) + int(short[3])) * UNIT_SECONDS[larger] / 60
     if (
         folded(cell).lstrip("0123456789 ") not in UNITS
         and (parts := _PARTS.fullmatch(folded(cell)))
@@ -49,14 +70,9 @@ def seconds_in(cell: Any, unit: str | None, numbers: NumberReader) -> float:
     ):
         return sum(size * float(part or 0) for size, part in zip((86400, 3600, 60, 1), parts.groups(), strict=True))
     number, rest = numbers.read(cell)
-    if not math.isfinite(number) or (rest and rest not in UNITS):
-        remedy = "write one like 90, '15 min' or 0:15:00"
+    if not math.isfinite(number) or ((rest := rest.rstrip(".")) and rest not in _UNITS):
+        remedy = "write one like 90, '15 min', 1h10 or 0:15:00"
         raise ModelError(f"{brief(text_of(cell))} is not a duration", remedy, code="bad_cell")
     if not (rest or unit):
-        remedy = "give --duration-unit ms, s, min, h or d, or put the unit in the header"
-        raise _no_unit(f"{text_of(cell)!r} has no unit", remedy)
-    return number * UNIT_SECONDS[UNITS[rest or unit or ""]]
-
-
-def _no_unit(cause: str, remedy: str) -> ModelError:
-    return ModelError(cause, remedy, code="no_time_unit", related=[("duration_unit",)])
+        raise ModelError(f"{text_of(cell)!r} has no unit", "put the unit in the header", code="no_time_unit")
+    return number * UNIT_SECONDS[_UNITS[rest or unit or ""]]

@@ -1,21 +1,23 @@
-"""Choosing rows by what their cells say: --only, --exclude, and stops that look like no failure."""
+"""Choosing rows by what their cells say, with --only and --exclude."""
 
 import re
 from collections.abc import Sequence
-from shlex import quote
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fluidrel.errors import ModelError, WarningText, listing
-from fluidrel.fitting.notes import Notes
+from fluidrel.fitting.notes import Alternative, FilteredValue, Notes
+from fluidrel.fitting.options import flags
 from fluidrel.fitting.reading.cells import LogCells, ValueColumn
 from fluidrel.fitting.reading.roles import role_of
-from fluidrel.fitting.reading.words import flag_of, is_waiting
-from fluidrel.io.cells import folded, is_blank, text_of
+from fluidrel.fitting.reading.words import NEGATIONS, Meaning, flag_of
+from fluidrel.io.cells import folded, is_blank
 from fluidrel.io.headers import Column
 from fluidrel.io.tables import InputTable
 
+_DENIED = re.compile(rf"(?<!\w)({NEGATIONS})[- .]+$")
+_DENIED_AFTER = re.compile(r"[ :=]+(no|false|değil|olmayan|dışı|nahi)$")
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?")
 
 
@@ -57,19 +59,36 @@ def equal_cells(values: ValueColumn, value: str) -> list[bool]:
 
 
 def _cells_with_words(values: ValueColumn, words: str) -> list[bool]:
-    """Which cells say these words. "Planned" is not in "unplanned", nor E1 in E1.2, nor 2 in 4.2."""
-    wanted = re.escape(folded(words).replace("_", " "))
-    pattern = re.compile(rf"(?<!\w)(?<!not )(?<!non[- ])(?<!un[- ])(?<!\d[.,\-/]){wanted}(?!\w|(?<=\d)[.,\-/]\d)")
-    key = _key(words)
+    """Which cells say these words. "Planned" is not in "unplanned" or "not planned", nor E1 in E1.2, nor 2 in 4.2."""
+    wanted, key = re.escape(folded(words).replace("_", " ")), _key(words)
+    pattern = re.compile(rf"(?<!\w)(?<!\d[.,\-/]){wanted}(?!\w|(?<=\d)[.,\-/]\d)")
+
+    def says(text: str, meant: Meaning) -> bool:
+        # "No material" is a reason of its own, and does not deny that the stop was about material.
+        lacks = meant is Meaning.WAITING and text.startswith("no ")
+        return any(
+            lacks or not (_DENIED.search(text[: found.start()]) or _DENIED_AFTER.match(text[found.end() :]))
+            for found in pattern.finditer(text)
+        )
+
     return [
-        _key(cell) == key
-        or bool(pattern.search(str(_key(cell))) or (not re.search(r"\d", said) and pattern.search(said)))
-        for cell, said in zip(values.cells, values.phrases, strict=True)
+        _key(cell) == key or says(str(_key(cell)), meant) or (not re.search(r"\d", said) and says(said, meant))
+        for cell, said, meant in zip(values.cells, values.phrases, values.meanings, strict=True)
     ]
 
 
-def _seen(values: ValueColumn) -> str:
-    return listing(dict.fromkeys(text_of(cell) for cell in values.cells if not is_blank(cell))) or "nothing"
+def values_found(columns: Sequence[ValueColumn]) -> str:
+    """What these columns hold, for the remedy of a word that matches nothing."""
+    held = (listing(dict.fromkeys(text for text in values.texts if not is_blank(text)), 20) for values in columns)
+    said = [f"column {values.column.title!r} has {own or 'nothing'}" for values, own in zip(columns, held, strict=True)]
+    return "; ".join(said[:8]) or "the log has no column of words or codes"
+
+
+def _report(option: str, values: ValueColumn, rows: np.ndarray, notes: Notes) -> None:
+    """Record the values of the rows in a mask as left out by a filter, with the commonest first."""
+    counts = np.bincount(values.codes[rows])
+    for k in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)].tolist():
+        notes.filtered.append(FilteredValue(option, values.column.title, values.texts[k], int(counts[k])))
 
 
 def kept_by(filters: Sequence[Filter], cells: LogCells) -> np.ndarray:
@@ -81,7 +100,7 @@ def kept_by(filters: Sequence[Filter], cells: LogCells) -> np.ndarray:
             if not any(equal := equal_cells(values, each.value)):
                 raise ModelError(
                     f"no row has {each.value!r} in column {column.title!r}",
-                    f"it has {_seen(values)}",
+                    f"it has {listing(dict.fromkeys(filter(None, values.texts)), 20) or 'nothing'}",
                     code="unknown_name",
                     path=("only",),
                     place="--only",
@@ -91,8 +110,19 @@ def kept_by(filters: Sequence[Filter], cells: LogCells) -> np.ndarray:
     return kept
 
 
-def excluded_by(each: Filter, cells: LogCells, notes: Notes) -> np.ndarray:
-    """The rows that one --exclude matches. In a named column, words are sought only if no cell is the whole value."""
+def report_not_kept(filters: Sequence[Filter], cells: LogCells, dropped: np.ndarray, notes: Notes) -> None:
+    """Record the values for which --only left out the rows in the mask `dropped`."""
+    for column in dict.fromkeys(each.column for each in filters if each.column):
+        own = [each for each in filters if each.column == column]
+        option = flags({"only": [each.text for each in own]})
+        _report(option, cells.values(column), dropped & ~kept_by(own, cells), notes)
+
+
+def excluded_by(each: Filter, cells: LogCells, liable: np.ndarray, notes: Notes) -> np.ndarray:
+    """Those of the `liable` rows that one --exclude matches. It is an error if it matches no row of the log.
+
+    In a named column, words are sought only if no cell is the whole value.
+    """
     rows, among = np.zeros(len(cells.numbers), bool), [cells.values(each.column)] if each.column else cells.labels
     if not each.column and not isinstance(_key(each.value), str):
         among = [values for values in among if role_of(values.column) in ("reason", "state")]
@@ -100,34 +130,26 @@ def excluded_by(each: Filter, cells: LogCells, notes: Notes) -> np.ndarray:
         found = equal_cells(values, each.value) if each.column else []
         if each.value.strip() and not any(found):
             found = _cells_with_words(values, each.value)
-        rows |= values.spread(found, bool) if found else False
+            _doubt_denials(each, values, found, notes)
+        if any(found):
+            _report(flags({"exclude": [each.text]}), values, values.spread(found, bool) & liable & ~rows, notes)
+            rows |= values.spread(found, bool)
     if not rows.any():
-        seen = f"column {each.column.title!r} has {_seen(among[0])}" if each.column else ""
-        cause = f"the filter {each.text!r} matches no row"
-        notes.warn(WarningText(cause, seen, code="filter_matches_nothing", path=("exclude",)))
-    return rows
+        cause, remedy = f"{each.text!r} matches no row", values_found(among or cells.labels)
+        raise ModelError(cause, remedy, code="filter_matches_nothing", path=("exclude",), place="--exclude")
+    return rows & liable
 
 
-def warn_of_planned_stops(cells: LogCells, failures: np.ndarray, notes: Notes) -> None:
-    """Warn of failures that look planned or caused by other devices, with the filters that would leave them out."""
-    left, options = failures.copy(), []
-    for values in sorted(cells.labels, key=lambda values: len(values.cells)):
-        rows = left & values.spread([is_waiting(said) for said in values.phrases], bool)
-        left &= ~rows
-        texts = list(values.cells)
-        options += [f"{values.column.title}={text_of(texts[k])}" for k in np.unique(values.codes[rows]).tolist()]
-    if options := list(dict.fromkeys(options)):
-        count, row = (failures & ~left).sum(), cells.row(failures & ~left)
-        filters = " ".join(f"--exclude {quote(option)}" for option in options[:6]) + " and so on" * (len(options) > 6)
-        cause = (
-            f"{count:,} rows, such as row {row}, look planned or caused by other devices, and were counted as failures"
-        )
-        notes.warn(
-            WarningText(
-                cause,
-                f"leave them out with {filters}",
-                code="planned_stops",
-                related=[("exclude",)],
-                path=("rows", row),
-            )
-        )
+def _doubt_denials(each: Filter, values: ValueColumn, found: Sequence[bool], notes: Notes) -> None:
+    """Warn if words match both a value and that value with one more short word, which may be an unknown "not"."""
+    matched = {values.phrases[k]: k for k in np.flatnonzero(found).tolist()}
+    for said, k in matched.items():
+        words = said.split()
+        short = [n for n, word in enumerate(words) if len(word) <= 4 and word.isalpha()]
+        plain = [matched[rest] for n in short if (rest := " ".join(words[:n] + words[n + 1 :])) in matched]
+        if plain and values.meanings[k] is Meaning.UNKNOWN:
+            title, value = values.column.title, values.texts[plain[0]]
+            cause = f"{each.text!r} leaves out {values.texts[k]!r} as well as {value!r}"
+            other = Alternative("only the latter is meant", {"exclude": [f"{title}={value}"]}, instead_of=each.text)
+            notes.guess(WarningText(cause, code="filter_matches_more", path=("exclude",)), other)
+            return

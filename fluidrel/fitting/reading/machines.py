@@ -1,17 +1,19 @@
 """Which device each row of a log belongs to."""
 
-from shlex import quote
-
 import numpy as np
+from scipy.special import pdtr
 
 from fluidrel.errors import ModelError, WarningText, listing
-from fluidrel.fitting.notes import Notes
-from fluidrel.fitting.reading.cells import LogCells
-from fluidrel.fitting.reading.columns import unused_titles
-from fluidrel.fitting.reading.roles import role_of
+from fluidrel.fitting.notes import Alternative, Notes
+from fluidrel.fitting.options import Options, flags
+from fluidrel.fitting.reading.cells import LogCells, ValueColumn
+from fluidrel.fitting.reading.roles import marks_periods, role_of
+from fluidrel.fitting.reading.succession import Succession
+from fluidrel.fitting.reading.words import NOT_RUNNING
 from fluidrel.io.headers import CODE_WORDS, Column
 from fluidrel.support.limits import MAX_DEVICES
 
+_REMARKS = frozenset({"why", "what", "note", "notes", "remark", "remarks", "message", "text", "severity", "priority"})
 _PLACES = frozenset({"area", "cell", "department", "hall", "location", "building", "workshop", "section", "zone"})
 
 
@@ -20,20 +22,7 @@ def find_machines(cells: LogCells, usable: np.ndarray, default: str, notes: Note
     column = cells.columns.get("machine")
     names, machine = cells.values(column).named() if column else ([], np.zeros(len(usable), int))
     if column is None or not names:
-        others = [
-            c.title
-            for c in cells.layout.labels
-            if role_of(c) is None and c.title in unused_titles(cells.layout, "words")
-        ]
-        remedy = f"if one of {listing(others)} does, give --machine" * bool(others)
-        notes.assume(
-            WarningText(
-                "no column names the machine, so the log is one device",
-                remedy,
-                code="one_device",
-                related=[("machine",)],
-            )
-        )
+        notes.assume(WarningText("no column names the machine, so the log is one device", code="one_device"))
         return [default], np.zeros(len(usable), int)
     for group in cells.layout.labels:
         is_place = bool(_PLACES & set(group.words)) and set(group.words) <= _PLACES | CODE_WORDS | {"name"}
@@ -61,7 +50,7 @@ def _kept_apart(
 ) -> tuple[list[str], np.ndarray]:
     """The names and row indices after splitting each name that occurs under several values of the column `group`.
 
-    If it is `unsure` that those are different machines, as with areas, which may be parts of one, this only warns.
+    If it is `unsure` that those are different machines, as with areas, which may be parts of one, this records a guess.
     """
     lines, line = cells.values(group).named()
     if len(lines) > max(10, len(line) / 2):  # "Line no" numbers the rows.
@@ -72,20 +61,67 @@ def _kept_apart(
     if not shared.any():
         return names, machine
     said = f"{listing(names[k] for k in np.flatnonzero(shared))} under several values of column {group.title!r}"
-    option = "--only " + quote(f"{group.title}={lines[line[known & shared[machine]][0]]}")
+    first = {"only": [f"{group.title}={lines[line[known & shared[machine]][0]]}"]}
     path = ("columns", group.title)
     if unsure:
-        remedy = f"if those are different machines, choose one, as in {option}"
-        notes.warn(
-            WarningText(
-                f"pooled as one device each: {said}", remedy, code="pooled_devices", related=[("only",)], path=path
-            )
-        )
+        warning = WarningText(f"pooled as one device each: {said}", code="pooled_devices", path=path)
+        notes.guess(warning, Alternative("those are different machines", first), always=True)
         return names, machine
-    remedy = f"to fit one under its plain name, give {option}"
+    remedy = f"to fit one under its plain name, give {flags(first)}"
     notes.assume(WarningText(f"kept apart: {said}", remedy, code="kept_apart", path=path))
     width, named = len(lines) + 1, machine >= 0
     keys, index = np.unique((machine * width + np.where(shared[machine], line + 1, 0))[named], return_inverse=True)
     apart = np.full(len(machine), -1)
     apart[named] = index
     return [f"{lines[key % width - 1]} " * bool(key % width) + names[key // width] for key in keys.tolist()], apart
+
+
+def doubt_machines(cells: LogCells, rows: Succession, up: np.ndarray | None, options: Options, notes: Notes) -> None:
+    """Record a guess for a column with an unknown title that may tell machines apart.
+
+    In a log of states, `up` marks the rows in which a device runs.
+    """
+    taken = {cells.table.column("by", options.by)} if options.by else set()
+    columns = [
+        values
+        for values in cells.labels
+        if role_of(values.column) is None
+        and not (values.column in taken or marks_periods(values.column) or _REMARKS & set(values.column.words))
+        and 1 < len(values.cells) <= min(len(rows.rows) / 3, MAX_DEVICES)
+    ]
+    named = "machine" in cells.columns
+    for values in sorted(columns, key=lambda values: len(values.cells)):
+        if _tells_apart(values, rows, up, needs_overlaps=named):
+            title, present = values.column.title, [values.texts[k] for k in np.unique(values.codes[rows.rows])]
+            cause = f"rows with {listing(present)} in column {title!r} were pooled as those of one device"
+            changes = {"only": [f"{title}={present[0]}"]} if named else {"machine": title}
+            other = Alternative("those are different machines", changes)
+            notes.guess(WarningText(cause, code="pooled_devices", path=("columns", title)), other)
+
+
+def _tells_apart(values: ValueColumn, rows: Succession, up: np.ndarray | None, needs_overlaps: bool) -> bool:
+    """Whether a column's values behave like machines, whose rows overlap one another's by chance but never their own.
+
+    Reasons do not overlap at all. If the stops are so few that chance might leave none either, machines are plausible,
+    unless the caller `needs_overlaps`.
+    """
+    codes = values.codes[rows.rows]
+    if up is not None:  # Each machine both runs and stands, and their rows are mixed together.
+        runs, counts = np.bincount(codes, up[rows.rows]), np.bincount(codes)
+        if not ((runs > 0) & (runs < counts))[counts > 0].all() or np.mean(np.diff(codes) != 0) < 0.2:
+            return False
+        if not rows.are_intervals:
+            return not needs_overlaps or bool(np.mean(np.diff(rows.start) == 0) > 0.2)
+    device = np.append(0, np.cumsum(~rows.follows)) * len(values.cells) + codes
+    if rows.overlaps and rows.timed:
+        own = Succession(device, rows.start, rows.end, np.ones(len(codes), bool))
+        if own.overlaps > rows.overlaps / 10:
+            return False
+    if needs_overlaps:
+        return rows.timed and rows.overlaps >= 5
+    if values.are_flags or NOT_RUNNING & set(values.meanings):
+        return False
+    times = rows.time_by_code(values.codes, len(values.cells))
+    by_chance = np.sum((times.sum() - times)[codes]) / (rows.span or 1)
+    as_by_chance = pdtr(rows.overlaps, by_chance) > 1e-3 or rows.overlaps > by_chance / 4
+    return len(np.unique(codes)) > 1 and bool(as_by_chance or not rows.timed)

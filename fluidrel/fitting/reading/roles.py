@@ -18,7 +18,8 @@ _WORDS = {
     "duration": "duration downtime length elapsed lasted minutes seconds hours milliseconds ttr delay",
     "time": "time datetime timestamp ts stamp",
     "state": "state status mode execution",
-    "reason": "reason cause category type code description comment class fault event",
+    "reason": "reason cause category type code description comment class fault event "
+    "grund ursache meldung motivo causa causale motif raison",
     "line": "line plant site factory linie ligne linea línea linha werk",
     "repaired": "up repair repaired fixed closed completed resolved",
     "running": "uptime runtime running operating operation worked available",
@@ -27,6 +28,12 @@ _WORDS = {
     "batch": "lot batch recipe product order job sku run runs production",
 }
 KEYWORDS = {role: set(words.split()) for role, words in _WORDS.items()}
+NOT_THE_STOP = frozenset({"planned", "scheduled", "cycle", "shift", "order", "batch", "by"})
+"""Words which say that a column's times are not those of the stop."""
+_PERIODS = frozenset(
+    {"shift", "product", "order", "batch", "lot", "recipe", "operator", "team", "crew", "date", "day", "week"}
+)
+_MACHINES_ABROAD = frozenset({"maschine", "anlage", "máquina", "maquina", "equipo", "macchina", "équipement"})
 _STOP_WORDS = re.compile(
     r"down|stops|stoppage|stop (?!time|date)\w|fail|fault|outage|alarm|reason|cause|repair|delay|incident|error"
 )
@@ -48,7 +55,7 @@ def role_of(column: Column) -> str | None:
     timed = has & {"time", "duration"} - ({"duration"} if "downtime" in words else set()) or "date" in words
     if has & {"state", "reason"} and not (timed or words & {"start", "end"}):
         return "state" if "state" in has else "reason"
-    if words & {"planned", "scheduled", "cycle", "shift", "order", "batch", "by"}:
+    if words & NOT_THE_STOP:
         return None
     if words & {"repair"} and (column.unit or "duration" in has or words <= {"repair", "time", "to"}):
         return "duration"
@@ -70,9 +77,16 @@ def role_of(column: Column) -> str | None:
         return "machine"
     if "timestamp" in words or words <= KEYWORDS["time"] | {"date", "utc", "local"}:
         return "time" if words else None
-    known = {"name": "name", "unit": "name", "stop": "stop", "stoptime": "stop", "stopped": "stop"}
+    known = dict.fromkeys(("name", "unit", *_MACHINES_ABROAD), "name") | dict.fromkeys(
+        ("stop", "stoptime", "stopped"), "stop"
+    )
     is_moment = ("time" in has or "at" in words) and not column.unit and "running" not in has
     return known.get("".join(column.words)) or ("moment" if is_moment else None)
+
+
+def marks_periods(column: Column) -> bool:
+    """Whether the title says that the column's values take turns on one device, as shifts and products do."""
+    return bool(_PERIODS & set(column.words))
 
 
 def speaks_of_stops(table: InputTable) -> bool:

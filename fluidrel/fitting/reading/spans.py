@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidrel.errors import ModelError, WarningText, brief, listing
-from fluidrel.fitting.notes import Notes
+from fluidrel.errors import ModelError, WarningText, brief
+from fluidrel.fitting.notes import Alternative, Notes, Question
+from fluidrel.fitting.options import Changes
 from fluidrel.fitting.reading.cells import LogCells
 from fluidrel.fitting.reading.columns import unused_titles
 from fluidrel.fitting.reading.durations import header_unit, seconds_in
@@ -63,16 +64,21 @@ class SpanReader:
     def _refuse(self, where: np.ndarray, role: str, problem: str, lacking: str, remedy: str) -> None:
         """Raise at the first row in the mask `where`, if any, whose cell lacks its "dates" or "times".
 
-        The remedy is to name another column that has them, or if there is none, to add what `remedy` says.
+        The user is asked for another column that has them, or if there is none, to add what `remedy` says.
         """
-        if where.any():
-            option = "date" if lacking == "dates" else role
-            others = unused_titles(self.cells.layout, lacking)
-            remedy = (
-                f"name the column of {lacking} with --{option}, from {listing(others)}" if others else f"add {remedy}"
-            )
-            row, column = self.cells.row(where), self.cells.columns[role]
-            raise self.cells.table.fault(row, column, problem, remedy, code="bad_cell")
+        if not where.any():
+            return
+        layout, column = self.cells.layout, self.cells.columns[role]
+        choices: list[Changes] = [{"date": title} for title in unused_titles(layout, "dates")]
+        if lacking == "times":
+            date = "date" if role == "start" else "end_date"
+            choices = [{date: column.title, role: title} for title in unused_titles(layout, "times")]
+        answers = [Alternative(f"name the column of {lacking} with", changes) for changes in choices]
+        if lacking == "times" and "duration" not in layout.columns and where.mean() > 0.5:
+            lengths = unused_titles(layout, "numbers")
+            answers += [Alternative("name a column of durations with", {"duration": title}) for title in lengths]
+        error = layout.table.fault(self.cells.row(where), column, problem, f"add {remedy}", code="bad_cell")
+        raise Question(error, answers)
 
     def _times(self, role: str, date_roles: tuple[str, ...]) -> tuple[Floats, np.ndarray]:
         """The times of the "start" or "end" column, and a mask of those that took their date from another column."""
@@ -92,8 +98,8 @@ class SpanReader:
             days[days < _FIRST_DAY] = np.nan
         if np.isnan(days).all():
             self._refuse(~np.isnan(seconds), role, "has a time but no date", "dates", "a column 'date'")
-        zones = np.concatenate([np.array(self.stamps["start"].offsets), [0.0]])
-        shift = np.nan_to_num(np.array(stamps.offsets) - zones[np.isfinite(zones).argmax()])
+        zones = np.asarray(self.stamps["start"].offsets)
+        shift = np.nan_to_num(np.asarray(stamps.offsets) - np.nan_to_num(zones[np.isfinite(zones).argmax()]))
         return days * DAY + seconds - shift, borrowed
 
     def _durations(self, unit: str | None, needed: bool) -> Floats | None:
@@ -114,7 +120,10 @@ class SpanReader:
                 seconds.append(length)
             except ModelError as error:
                 if needed:
-                    raise self.cells.table.at_cell(row, values.column, error) from None
+                    fault = self.cells.table.at_cell(row, values.column, error)
+                    units = ("h", "min") if ":" in text_of(cell) else ("s", "min", "h", "d", "ms")
+                    answers = [Alternative("give", {"duration_unit": each}) for each in units]
+                    raise (Question(fault, answers) if error.code == "no_time_unit" else fault) from None
                 if error.code == "no_time_unit":
                     return None
                 seconds.append(np.nan)
@@ -143,6 +152,10 @@ class SpanReader:
             cause = f"stops whose end is earlier in the day than their start end on the next day ({overnight.sum():,})"
             self.notes.assume(WarningText(cause, code="ends_next_day"))
         if (durations := self._durations_beside(end - start)) is None:
+            if borrowed.any() and (dates := unused_titles(self.cells.layout, "dates")):
+                cause = "ends have no date, so each stop was taken to end within 24 hours"
+                others = (Alternative("another column has their dates", {"end_date": title}) for title in dates)
+                self.notes.guess(WarningText(cause, code="ends_undated"), *others)
             if (long := overnight & (end - start > DAY / 2)).any():
                 row, remedy = self.cells.row(long), "check that start and end are not swapped"
                 cause = f"{long.sum():,} stops over midnight last more than 12 hours, as in row {row}"
@@ -158,14 +171,13 @@ class SpanReader:
             cause = f"times are rounded to {step:g} s, so lengths were taken from column {title!r}"
             self.notes.assume(WarningText(cause, code="rounded_times", path=("columns", title)))
         if (differ := (np.abs(excess) > 61 + 0.02 * durations) & ~(rounded & finer)).any():
-            row, remedy = self.cells.row(differ), "to use it instead, name it with --duration"
+            row = self.cells.row(differ)
             cause = (
                 f"in {differ.sum():,} rows, such as row {row}, column {title!r} disagrees with the start and end, "
                 "which were used"
             )
-            self.notes.warn(
-                WarningText(cause, remedy, code="columns_disagree", related=[("duration",)], path=("rows", row, title))
-            )
+            warning = WarningText(cause, code="columns_disagree", path=("rows", row, title))
+            self.notes.guess(warning, Alternative("it is right", {"duration": title}), always=True)
         end = np.where(np.isnan(end) | (rounded & (finer | (end == start))), start + durations, end)
         return Spans(start, end, rounding=step * finer, totals=bool((differ & (excess > 0)).mean() > 0.5))
 

@@ -87,9 +87,9 @@ class TimestampColumn:
         days, rest = np.divmod(microseconds, 86_400_000_000)
         days, first, index = np.unique(days, return_index=True, return_inverse=True)
         codes = [self._code(_UNIX_ZERO + day, rows[k]) for day, k in zip(days.tolist(), first.tolist(), strict=True)]
-        self.codes.extend(np.array(codes)[index].tolist())
-        self.seconds.extend((rest / 1e6).tolist())
-        self.offsets.extend([np.nan] * len(rows))
+        self.codes.frombytes(np.array(codes, np.intc)[index].tobytes())
+        self.seconds.frombytes((rest / 1e6).tobytes())
+        self.offsets.frombytes(np.full(len(rows), np.nan, np.float32).tobytes())
 
     def _code(self, date: Date, row: int) -> int:
         if date not in self.dates:
@@ -100,7 +100,7 @@ class TimestampColumn:
     def days(self, order: str) -> np.ndarray:
         """The ordinal of each cell's date, or NaN."""
         ordinals = [date if isinstance(date, int) else read_date(date, order) for date in self.dates]
-        return np.array([*ordinals, np.nan, np.nan], float)[np.array(self.codes, int)]
+        return np.array([*ordinals, np.nan, np.nan], float)[np.asarray(self.codes)]
 
 
 def split_timestamp(

@@ -19,6 +19,8 @@ class Meaning(Enum):
     UNKNOWN = "nothing"
 
 
+NOT_RUNNING = frozenset({Meaning.FAULT, Meaning.STOPPED, Meaning.WAITING})
+
 _NOT = r"(?<!not )(?<!non )(?<!un )"
 _WAITING = re.compile(
     rf"\b{_NOT}(planned|scheduled|preventive|preventative|pm|starv\w*|blocked|blocking|back(ed)? ?up|tailback"
@@ -30,7 +32,7 @@ _WAITING = re.compile(
 _BROKEN = re.compile(r"\b(web|sheet|belt|wire|tool|film|paper|thread|yarn|chain) break|\d ?pm\b|unplanned (?=clean)")
 _FAULT = re.compile(
     r"\b(?<!no )(?<!not )(?<!shut )(?<!slow )(?<!cool )(?<!ramp )(?<!run )"
-    r"(fault\w*|alarm\w*|error|fail\w*|down|downtime|breakdown|broken|jam\w*|repair(ing)?|trip(ped)?|aborted"
+    r"(fault\w*|alarm\w*|error|fail\w*|down|downtime|breakdown|broken|jam\w*|repair(ing)?|trip(ped)?|aborted|held"
     r"|unplanned|unscheduled|corrective|emergency|malfunction|e ?stop|(micro|minor|short) ?stop\w*"
     r"|störung|stoerung|ausfall|panne|défaut|avería|fallo|falla|falha|guasto)\b(?! (cleared|reset|end|off|resolved))"
 )
@@ -42,6 +44,13 @@ _ACTIVE = re.compile(
     "production|productive|active|auto|up|on|ok|normal|busy|operation|operational|cycle|cycling|machining|cutting"
     "|good|performance|reduced|slow|start|started|restart|restarted|resumed|restored|repaired|produktion|betrieb"
 )
+_NOTICE = re.compile(r"ok|normal|warn(ing)?|info(rmation(al)?)?|notice|message|advisory|hint|warnung|hinweis|aviso")
+NEGATIONS = (
+    "not|no|non|un|without|não|nao|sem|sin|pas|sans|senza|nicht|ohne|kein|keine|niet|geen|zonder|ikke|inte|icke|ej|ei"
+    "|nie|bez|ne|ni|nem|nu|ekki|не|без|μη|όχι|tidak|tak|bukan|không|ไม่|غير|لا|לא|非|不|未|비"
+)
+"""A pattern for the words that deny what follows them, in many languages."""
+_DENIAL = re.compile(rf"({NEGATIONS}|on|o|u|in|im|вне|無|无) ?")  # Also the prefixes that do so.
 _FILLER = re.compile(r"\d+|machine|line|in|is|at|mode|state|time|full|speed|loss|low|rate")
 _FLAGS = dict.fromkeys(("yes", "y", "true", "t", "1", "x", "ja", "oui", "si", "sí", "wahr"), True) | dict.fromkeys(
     ("no", "n", "false", "f", "0", "nein", "non", "falsch"), False
@@ -71,6 +80,20 @@ def meaning_of(text: str) -> Meaning:
     if not words or not all(map(_ACTIVE.fullmatch, words - running)) or {"start", "up"} <= words:
         return Meaning.UNKNOWN
     return Meaning.RUNNING if running else Meaning.ACTIVE
+
+
+def is_notice(text: str) -> bool:
+    """Whether a phrase is the class of an alarm that does not stop the device."""
+    return bool(_NOTICE.fullmatch(text))
+
+
+def negates(text: str, other: str) -> bool:
+    """Whether a phrase is another with a denial put in, as "ungeplant" is "geplant"."""
+    extra = len(text) - len(other)
+    places = (k for k in range(len(other)) if k == 0 or other[k - 1] == " ")
+    return extra > 0 and any(
+        text[:k] + text[k + extra :] == other and _DENIAL.fullmatch(text[k : k + extra]) for k in places
+    )
 
 
 def flag_of(cell: Any) -> bool | None:
