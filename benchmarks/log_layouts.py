@@ -199,7 +199,7 @@ def random_case(seed):
             (case.given if rng.random() < 0.6 else case.settings)["exclude"] = [names["other"]]
     else:
         case.settings |= {"state": titles["state"], "up": [names["up"]], "down": [names["down"]]}
-    case.settings["kind"] = "stops" if form in ("stops", "alarms") else "states"
+    case.settings |= {"kind": "stops" if form in ("stops", "alarms") else "states", "long_gaps": "off"}
 
     table = [(titles[role], cells) for role, cells in columns.items() if role not in ("machine", "state")]
     others = [(titles[role], columns[role]) for role in ("machine", "state") if role in columns]

@@ -2,8 +2,8 @@
 
     python -m benchmarks.log_reading [FIRST_SEED [CASES]]
 
-Each log is fitted with no options but its owner's filters. Every option that a message suggests is then tried, and so
-are the options that describe the log in full.
+Each log is first fitted with no options but its owner's filters. A log counts as warned of or refused only if the
+options that the messages name, given their true values, end in the right means. Every option is also tried as suggested.
 """
 
 import re
@@ -58,31 +58,38 @@ def is_right(result, truth):
     )
 
 
-def outcome(case, path):
-    """What comes of fitting the case: one of SOUND, or else the fault."""
-    path.write_text(case.text, encoding="utf-8")
+def _attempt(path, options):
+    """The result, or None for a refusal; and the messages that are about how the log was read."""
     try:
-        result = fr.fit(path, **case.given)
-        messages = [w for w in result.warnings if w.related or w.code == "coarse_samples"]
+        result = fr.fit(path, **options)
     except fr.ModelError as error:
-        result, messages = None, [error]
-    suggested = [options for message in messages for options in suggestions(message)]
-    if not all(leads_to_a_fit(path, with_options(case.given, options)) for options in suggested):
-        return "an option fails"
-    if result and is_right(result, case.truth):
-        return "right, with a doubt" if messages else "right"
-    try:
-        settled = fr.fit(path, **case.given, **case.settings)
-    except fr.ModelError:
-        return "refused with all options"
-    is_coarse = any(warning.code == "coarse_samples" for warning in settled.warnings)
-    if not (is_right(settled, case.truth) or is_coarse or any(warning.related for warning in settled.warnings)):
-        return "silently wrong with all options"
-    # A message names the cause only if one of its options is among those that the log needs.
-    needed = {*case.settings, "long_gaps", "duration_unit"}
-    if any(needed & options.keys() for options in suggested) or (is_coarse and messages):
-        return "warned" if result else "refused"
-    return "silently wrong" if result else "a dead end"
+        return None, [error]
+    return result, [warning for warning in result.warnings if warning.related or warning.code == "coarse_samples"]
+
+
+def outcome(case, path):
+    """What comes of fitting the case: one of SOUND, or else the fault.
+
+    While the fit is refused or wrong, the log's owner gives the true values of the options that the messages name.
+    """
+    path.write_text(case.text, encoding="utf-8")
+    options, first = case.given, None
+    while True:
+        result, messages = _attempt(path, options)
+        suggested = [each for message in messages for each in suggestions(message)]
+        if not all(leads_to_a_fit(path, with_options(options, each)) for each in suggested):
+            return "an option fails"
+        if result and is_right(result, case.truth):
+            return first or ("right, with a doubt" if messages else "right")
+        first = first or ("warned" if result else "refused")
+        if any(message.code == "coarse_samples" for message in messages):
+            return first  # No option brings back the stops that samples have missed.
+        named = {name for each in suggested for name in each}
+        if {"date", "start", "end"} & named:
+            named |= {"date", "start", "end", "end_date"}
+        if not (more := {name: case.settings[name] for name in named & case.settings.keys() - options.keys()}):
+            return "silently wrong" if result else "a dead end"
+        options = options | more
 
 
 def main(first=0, count=1000):

@@ -24,7 +24,7 @@ from fluidrel.support.text import number
 
 _MATTERS = 0.1  # A guess is worth a warning if another reading moves an mtbf or an mttr by a larger share.
 _MOST_ANSWERS = 4  # An error suggests no more than these.
-_MOST_TRIALS = 40  # The log is read no more often than this in the search for answers.
+_MOST_TRIALS = 10  # No more answers are tried than this, and for each the log is read no more often.
 
 _Means = Mapping[str, tuple[float | None, float]]  # Each device's mtbf and mttr, in seconds.
 
@@ -88,7 +88,8 @@ class LogReader:
         """The error for a question, whose remedy has the answers that work."""
         working: list[Alternative] = []
         faults: list[ModelError] = []
-        for answer in question.answers:
+        for answer in question.answers[:_MOST_TRIALS]:
+            self._trials = 0
             if len(working) < _MOST_ANSWERS and self._works(self._options.changed(answer.changes), faults):
                 working.append(answer)
         if not working:  # A fault that no answer gets round comes first, unless the answers were only long shots.

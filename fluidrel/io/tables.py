@@ -5,10 +5,11 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import wraps
 from itertools import islice
 from shlex import quote
-from typing import Any
+from typing import Any, TypeVar
 
 from fluidrel.errors import KeyPath, ModelError, WarningText, amended, brief, listing, suggest, warn, within
 from fluidrel.io.cells import Formula, Row, folded, has_content, is_blank, text_of, time_unit_of
@@ -18,8 +19,22 @@ from fluidrel.io.sheets import HEAD, Sheet, frame_sheet, is_frame, text_sheet
 
 _FIGURE = re.compile(r"^[-+]?[.,]?\d[\d\W]*([a-zA-Z]{1,3}[\d\W]*)?$|\d:\d\d|\d[-/. ]\w{1,9}[-/. ]\d\d")
 
+T = TypeVar("T")
 
-@dataclass(frozen=True)
+
+def once_per_column(judge: Callable[["InputTable", Column], T]) -> Callable[["InputTable", Column], T]:
+    """Make a function of a table's column keep its result in the table, since columns are judged again and again."""
+
+    @wraps(judge)
+    def remembered(table: "InputTable", column: Column) -> T:
+        if (judge, column) not in table._findings:
+            table._findings[judge, column] = judge(table, column)
+        return table._findings[judge, column]
+
+    return remembered
+
+
+@dataclass(frozen=True, eq=False)
 class InputTable:
     """The table on a sheet: its header, and the rows below that."""
 
@@ -27,6 +42,7 @@ class InputTable:
     columns: list[Column]
     header_row: int  # The last row that is part of the header.
     sample: list[Row]  # The first rows below the header.
+    _findings: dict[Any, Any] = field(default_factory=dict, repr=False)  # See `once_per_column`.
 
     def rows(self) -> Iterator[Row]:
         """The rows below the header that are not empty, each at least as wide as the header."""
@@ -46,6 +62,7 @@ class InputTable:
                 )
             yield number, cells
 
+    @once_per_column
     def first_cells(self, column: Column) -> list[Any]:
         """A column's cells in the first rows, without blanks and repeats of its title."""
         cells = (cells[column.position] for _, cells in self.sample if column.position < len(cells))

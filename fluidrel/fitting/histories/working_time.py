@@ -101,9 +101,8 @@ def find_working_time(log: Log, order: np.ndarray, shifts: Sequence[str], notes:
     if calendar.assumption:
         notes.assume(calendar.assumption)
         texts = dict.fromkeys(tuple(week.texts()) for week in calendar.others)
-        others = [Alternative("the hours were others that the log allows", {"shifts": own}) for own in texts]
-        cause = "the log leaves the hours of work in doubt, and they were taken as said above"
-        notes.guess(WarningText(cause, code="needs_shifts"), *others)
+        others = [Alternative("the hours were as follows instead", {"shifts": own}) for own in texts]
+        notes.guess(WarningText(calendar.assumption.cause, code="needs_shifts"), *others)
     return calendar
 
 
@@ -120,7 +119,7 @@ def _from_states(log: Log, always: WorkingTime) -> WorkingTime:
 
     def is_left_on(periods: Calendar) -> bool:
         shut = without(window, (periods.starts, periods.ends))
-        return _total(without(shut, without(shut, covered))) > _total(shut) / 3
+        return _total(without(shut, without(shut, covered))) > max(_total(shut) / 3, _total(window) / 50)
 
     if not calendar.by_day and busy.sum() >= _ENOUGH_ROWS and is_left_on(calendar):
         return calendar

@@ -29,6 +29,7 @@ class ValueColumn:
         self.column = column
         self.cells: dict[Any, int] = {}
         self.first_rows: list[int] = []
+        self.seconds: dict[tuple[str | None, bool], list[float]] = {}  # The cells as durations, once they are read so.
         self._codes = array("i")
 
     def extend(self, rows: Sequence[int], cells: Sequence[Any]) -> None:

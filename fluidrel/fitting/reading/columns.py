@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from fluidrel.errors import ModelError, listing
@@ -25,7 +25,7 @@ from fluidrel.fitting.reading.words import Meaning, flag_of, meaning_of, phrase
 from fluidrel.io.cells import folded, time_unit_of
 from fluidrel.io.headers import CODE_WORDS, Column, names_machine
 from fluidrel.io.sheets import Sheet
-from fluidrel.io.tables import InputTable, find_table, only_table
+from fluidrel.io.tables import InputTable, find_table, once_per_column, only_table
 
 _DATED = re.compile(r"\b20\d\d\b.* \d+:\d\d")
 _TIMES = ("start", "end", "start_date", "end_date", "date", "day", "time", "stop", "moment", "repaired")
@@ -40,6 +40,11 @@ class LogLayout(NamedTuple):
     labels: list[Column]  # The other columns that hold words, codes or flags.
     groups: list[Column]  # The labels that tell machines of the same name apart, such as their line.
     other_sheets: list[InputTable]
+
+    def with_machine(self, column: Column) -> "LogLayout":
+        """The layout in which one of the labels has been found, by its cells, to name the machines."""
+        columns, labels = self.columns | {"machine": column}, [label for label in self.labels if label != column]
+        return self._replace(columns=columns, by_shape=["machine", *self.by_shape], labels=labels)
 
 
 def _fits(table: InputTable, column: Column, role: str) -> bool:
@@ -107,27 +112,28 @@ def _candidates(table: InputTable, options: Options) -> tuple[Roles, list[str]]:
 
 def _holds_states(table: InputTable, column: Column, states: set[str]) -> bool:
     """Whether a column's first cells have one of these states, or a word that is known to mean running."""
-    cells = set(table.first_cells(column))
-    return any(folded(cell) in states or meaning_of(phrase(cell)) is Meaning.RUNNING for cell in cells)
+    return _says_running(table, column) or bool(states and states & set(map(folded, table.first_cells(column))))
 
 
-def _labels(table: InputTable, taken: Sequence[Column]) -> list[Column]:
-    """The columns not yet taken that hold words or codes. Measurements and times would cost memory for nothing."""
+@once_per_column
+def _says_running(table: InputTable, column: Column) -> bool:
+    return any(meaning_of(phrase(cell)) is Meaning.RUNNING for cell in set(table.first_cells(column)))
 
-    def is_label(column: Column) -> bool:
-        cells = table.first_cells(column)
-        if role_of(column) in ("state", "reason", "line", "machine", "name"):
-            return True
-        if first_stamps(table, column) and any(isinstance(cell, str) and ":" in cell for cell in cells):
-            return False
-        texts = (isinstance(cell, str) and re.search(r"[^\W\d_]", cell) for cell in cells)
-        return any(texts) or (len(set(cells)) <= 12 and all(re.fullmatch(r"\w+", folded(cell)) for cell in cells))
 
-    return [column for column in table.columns if column not in taken and is_label(column)]
+@once_per_column
+def _is_label(table: InputTable, column: Column) -> bool:
+    """Whether a column holds words or codes. Measurements and times would cost memory for nothing."""
+    cells = table.first_cells(column)
+    if role_of(column) in ("state", "reason", "line", "machine", "name"):
+        return True
+    if first_stamps(table, column) and any(isinstance(cell, str) and ":" in cell for cell in cells):
+        return False
+    texts = (isinstance(cell, str) and re.search(r"[^\W\d_]", cell) for cell in cells)
+    return any(texts) or (len(set(cells)) <= 12 and all(re.fullmatch(r"\w+", folded(cell)) for cell in cells))
 
 
 def _has_states(table: InputTable, found: Mapping[str, list[Column]]) -> bool:
-    return "state" in found or any(_holds_states(table, column, set()) for column in table.columns)
+    return "state" in found or any(_says_running(table, column) for column in table.columns)
 
 
 def describe_sheets(tables: Sequence[InputTable]) -> str:
@@ -138,11 +144,12 @@ def describe_sheets(tables: Sequence[InputTable]) -> str:
     )
 
 
-def _choose_sheet(tables: list[InputTable], offers: list[Roles]) -> InputTable:
-    """The table that holds the log. `offers` has each table's candidate columns by role."""
+def _choose_sheet(tables: list[InputTable], options: Options) -> InputTable:
+    """The table that holds the log."""
+    offers = {table: _candidates(table, options) for table in tables}
     logs = [
         (table, found)
-        for table, found in zip(tables, offers, strict=True)
+        for table, (found, _) in offers.items()
         if "start" in found
         and all(found.values())
         and ({"end", "duration"} & found.keys() or _has_states(table, found))
@@ -164,6 +171,7 @@ def _choose_sheet(tables: list[InputTable], offers: list[Roles]) -> InputTable:
         return bool(hinted or is_named_for_runs(table, found["start"][0])) and not _has_states(table, found)
 
     logs = [log for log in logs if not is_runs(*log)] or logs
+    logs = [log for log in logs if not offers[log[0]][1]] or logs  # Titles that say so count for more than shapes.
     timed = [
         (table, found) for table, found in logs if any(seconds for _, seconds in first_stamps(table, found["start"][0]))
     ]
@@ -182,7 +190,7 @@ def find_log(sheets: list[Sheet], options: Options) -> tuple[InputTable, list[In
         )
 
     tables = [find_table(sheet, recognised) for sheet in sheets]
-    table = _choose_sheet(tables, [_candidates(table, options)[0] for table in tables])
+    table = _choose_sheet(tables, options)
     if has_no_header(table):
         row, cells = table.header_row, listing(column.title for column in table.columns)
         cause, remedy = f"row {row} has {cells}, which are no titles", "add a row above it, such as machine,start,end"
@@ -203,7 +211,7 @@ def find_layout(table: InputTable, other_sheets: list[InputTable], options: Opti
         if len(plain) == 2 and len(codes) == 1:  # Of machine_id and machine_name, the code tells like names apart.
             found["machine"], groups = [column for column in plain if column not in codes], groups + codes
     columns = _settle(table, found)
-    labels = _labels(table, list(columns.values()))
+    labels = [column for column in table.columns if column not in columns.values() and _is_label(table, column)]
     return LogLayout(table, columns, [role for role in columns if role in by_shape], labels, groups, other_sheets)
 
 
@@ -242,10 +250,8 @@ def unused_titles(layout: LogLayout, content: str) -> list[str]:
             return any(stamp[content == "times"] for stamp in stamps)
         if content == "words":
             return column in layout.labels and 1 < len(set(cells)) <= max(len(cells) / 2, 2)
-        counts_rows = CODE_WORDS & set(column.words) or [folded(cell) for cell in cells[:3]] in (
-            ["0", "1", "2"],
-            ["1", "2", "3"],
-        )
+        steps = {int(b) - int(a) for a, b in pairwise(map(folded, cells)) if a.isdecimal() and b.isdecimal()}
+        counts_rows = CODE_WORDS & set(column.words) or (len(cells) > 2 and steps in ({1}, {-1}))
         return is_numbers(cells) and not counts_rows and not any(date for date, _ in stamps)
 
     return [c.title for c in table.columns if c not in layout.columns.values() and holds(c)]

@@ -7,10 +7,10 @@ import numpy as np
 from fluidrel.errors import ModelError, WarningText
 from fluidrel.fitting.notes import Alternative, Notes, Question
 from fluidrel.fitting.options import Options
-from fluidrel.fitting.reading.cells import ColumnStore, LogCells
+from fluidrel.fitting.reading.cells import ColumnStore, LogCells, ValueColumn
 from fluidrel.fitting.reading.columns import LogLayout, unused_titles
 from fluidrel.fitting.reading.filters import Filter, equal_cells, excluded_by, kept_by, report_not_kept
-from fluidrel.fitting.reading.machines import doubt_machines, find_machines
+from fluidrel.fitting.reading.machines import doubt_machines, find_machines, machines_by_shape
 from fluidrel.fitting.reading.roles import marks_periods, role_of
 from fluidrel.fitting.reading.spans import SpanReader, Spans, separate_rounded_stops
 from fluidrel.fitting.reading.states import (
@@ -28,7 +28,7 @@ from fluidrel.fitting.reading.states import (
     state_ends,
     with_shares,
 )
-from fluidrel.fitting.reading.stop_lists import doubt_planned_stops, doubt_that_rows_are_stops
+from fluidrel.fitting.reading.stop_lists import doubt_column_of_machines, doubt_planned_stops, doubt_that_rows_are_stops
 from fluidrel.fitting.reading.succession import Succession
 from fluidrel.fitting.reading.timestamps import BLANK
 from fluidrel.fitting.reading.words import NOT_RUNNING, Meaning
@@ -75,11 +75,13 @@ def read_log(layout: LogLayout, store: ColumnStore, options: Options, notes: Not
         for argument, texts in (("only", options.only), ("exclude", options.exclude))
     )
     state, by = (table.column(o, t) if t else None for o, t in (("state", options.state), ("by", options.by)))
-    cells = LogCells(layout, store, [c for c in (state, by, *(each.column for each in (*only, *exclude))) if c])
+    cells = LogCells(layout, store, named := [c for c in (state, by, *(f.column for f in (*only, *exclude))) if c])
+    spans = SpanReader(cells, notes, options.date_order, options.duration_unit, options.decimal).spans()
+    if "machine" not in layout.columns and (column := machines_by_shape(cells, spans, options)):
+        cells = LogCells(layout := layout.with_machine(column), store, named)
     if layout.by_shape:
         found = ", ".join(f"{role.replace('_', ' ')} {layout.columns[role].title!r}" for role in layout.by_shape)
         notes.assume(WarningText(f"known by their cells and not by their titles: {found}", code="columns_by_cells"))
-    spans = SpanReader(cells, notes, options.date_order, options.duration_unit, options.decimal).spans()
     usable = np.ones(len(spans.start), bool)
 
     def drop(reason: str, rows: np.ndarray) -> None:
@@ -95,6 +97,7 @@ def read_log(layout: LogLayout, store: ColumnStore, options: Options, notes: Not
     choose(kept_by([each for each in only if not _takes_turns(each.column, cells, options)], cells))
     drop("no start", np.asarray(cells.stamps["start"].codes) == BLANK)
     drop("no date", np.isnan(spans.start))
+    doubt_column_of_machines(cells, spans, usable, options)
     names, machine = find_machines(cells, usable, options.name, notes)
     states = _states(cells, spans, machine, usable, options, notes)
     kind = states.values.spread(states.kinds, np.int8) if states else np.full(len(usable), DOWN, np.int8)
@@ -120,11 +123,11 @@ def read_log(layout: LogLayout, store: ColumnStore, options: Options, notes: Not
     drop("no machine named", (machine < 0) & (kind == DOWN))
     usable &= (machine >= 0) | (kind == NEITHER)
     failures, shows_running = usable & (kind == DOWN), bool(states and states.tile)
-    doubt_planned_stops(cells, failures, spans.start if spans.timed and not step else None, notes)
+    stops = Succession(machine, spans.start, end, failures)
+    doubt_planned_stops(cells, failures, spans.start, stops.begins, notes)
     if shows_running and (rows_named := usable & (machine >= 0)).any() and len(cells.labels) > 1:
         doubt_machines(cells, Succession(machine, spans.start, spans.end, rows_named), kind == UP, options, notes)
     elif not shows_running and failures.any():
-        stops = Succession(machine, spans.start, end, failures)
         doubt_machines(cells, stops, None, options, notes)
         if not states:
             doubt_that_rows_are_stops(cells, stops, options.kind == "stops", notes)
@@ -153,7 +156,8 @@ def _takes_turns(column: Column | None, cells: LogCells, options: Options) -> bo
     if column is None or column == cells.columns.get("machine"):
         return False
     values = cells.values(column)
-    has_states = Meaning.RUNNING in values.meanings or any(any(equal_cells(values, word)) for word in options.up)
+    has_states = Meaning.RUNNING in values.meanings or {Meaning.ACTIVE, Meaning.FAULT} <= set(values.meanings)
+    has_states |= any(any(equal_cells(values, word)) for word in options.up)
     return has_states or role_of(column) in ("state", "reason") or marks_periods(column)
 
 
@@ -174,14 +178,19 @@ def _states(
     columns = [v for v in cells.labels if 1 < len(v.cells) <= MOST_STATES and not set(v.meanings) <= NOT_RUNNING]
     if times := {values: rows.time_by_code(values.codes, len(values.cells)) for values in columns}:
         # The likeliest column of states is headed so, or else has one value that takes most of the time.
-        best = max(times, key=lambda v: (role_of(v.column) == "state", times[v].max() / (times[v].sum() or 1) % 1))
+        best = max(times, key=lambda v: (role_of(v.column) == "state", _lead(v, times[v]), -len(v.cells)))
         cause += (
             f" (which states of column {best.column.title!r} run and fail? It has {with_shares(best, times[best])})"
         )
-        answers.append(Alternative(STATE_QUESTION, likely_states(best, rows.rows, times[best])))
+        answers.insert(0, Alternative(STATE_QUESTION, likely_states(best, rows.rows, times[best])))
     raise Question(
         ModelError(cause, "export the log with one", code="missing_column", path=("end",), place=""), answers
     )
+
+
+def _lead(values: ValueColumn, times: Floats) -> float:
+    """Roughly the share of the time that a column's leading value takes, or less if that value is a blank."""
+    return round(times.max() / (times.sum() or 1), 1) - 0.1 * (not values.texts[times.argmax()])
 
 
 def _ends(

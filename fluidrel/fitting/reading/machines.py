@@ -8,11 +8,14 @@ from fluidrel.fitting.notes import Alternative, Notes
 from fluidrel.fitting.options import Options, flags
 from fluidrel.fitting.reading.cells import LogCells, ValueColumn
 from fluidrel.fitting.reading.roles import marks_periods, role_of
+from fluidrel.fitting.reading.spans import Spans
 from fluidrel.fitting.reading.succession import Succession
 from fluidrel.fitting.reading.words import NOT_RUNNING
+from fluidrel.io.cells import folded
 from fluidrel.io.headers import CODE_WORDS, Column
 from fluidrel.support.limits import MAX_DEVICES
 
+_FEW_STATES = 30
 _REMARKS = frozenset({"why", "what", "note", "notes", "remark", "remarks", "message", "text", "severity", "priority"})
 _PLACES = frozenset({"area", "cell", "department", "hall", "location", "building", "workshop", "section", "zone"})
 
@@ -76,21 +79,52 @@ def _kept_apart(
     return [f"{lines[key % width - 1]} " * bool(key % width) + names[key // width] for key in keys.tolist()], apart
 
 
+def _unknown_columns(cells: LogCells, rows: int, options: Options) -> list[ValueColumn]:
+    """The columns that might name machines though their titles do not say so, those with the fewest values first."""
+    titles = {folded(title) for title in (options.by, options.state) if title}
+    columns = [
+        values
+        for values in cells.labels
+        if role_of(values.column) is None
+        and not (folded(values.column.title) in titles or marks_periods(values.column))
+        and not _REMARKS & set(values.column.words)
+        and 1 < len(values.cells) <= min(rows / 3, MAX_DEVICES)
+    ]
+    return sorted(columns, key=lambda values: len(values.cells))
+
+
+def machines_by_shape(cells: LogCells, spans: Spans, options: Options) -> Column | None:
+    """In a log of states without a known column of machines, the column that untangles its rows, if there is one.
+
+    One machine cannot be in two states at once. Nor does it mix changes of its state with repeats, as the rows of
+    several do.
+    """
+    known = np.isfinite(spans.start)
+    if not spans.timed or not (columns := _unknown_columns(cells, int(known.sum()), options)):
+        return None
+    pooled = Succession(np.zeros(len(known), np.int8), spans.start, spans.end, known)
+    for values in columns:
+        own = Succession(values.codes, spans.start, spans.end, known)
+        if pooled.clashes > len(pooled.rows) / 5:
+            if own.clashes < pooled.clashes / 20 and own.share_touching > 0.6 and len(own.rows) > 2 * len(values.cells):
+                return values.column
+        elif spans.end is None:
+            states = [other for other in cells.labels if other is not values and 1 < len(other.cells) <= _FEW_STATES]
+            if any(
+                own.varies_on_each_device(s.codes) and own.disorder(s.codes) < pooled.disorder(s.codes) / 3 - 0.01
+                for s in states
+            ):
+                return values.column
+    return None
+
+
 def doubt_machines(cells: LogCells, rows: Succession, up: np.ndarray | None, options: Options, notes: Notes) -> None:
     """Record a guess for a column with an unknown title that may tell machines apart.
 
     In a log of states, `up` marks the rows in which a device runs.
     """
-    taken = {cells.table.column("by", options.by)} if options.by else set()
-    columns = [
-        values
-        for values in cells.labels
-        if role_of(values.column) is None
-        and not (values.column in taken or marks_periods(values.column) or _REMARKS & set(values.column.words))
-        and 1 < len(values.cells) <= min(len(rows.rows) / 3, MAX_DEVICES)
-    ]
     named = "machine" in cells.columns
-    for values in sorted(columns, key=lambda values: len(values.cells)):
+    for values in _unknown_columns(cells, len(rows.rows), options):
         if _tells_apart(values, rows, up, needs_overlaps=named):
             title, present = values.column.title, [values.texts[k] for k in np.unique(values.codes[rows.rows])]
             cause = f"rows with {listing(present)} in column {title!r} were pooled as those of one device"
@@ -108,14 +142,17 @@ def _tells_apart(values: ValueColumn, rows: Succession, up: np.ndarray | None, n
     codes = values.codes[rows.rows]
     if up is not None:  # Each machine both runs and stands, and their rows are mixed together.
         runs, counts = np.bincount(codes, up[rows.rows]), np.bincount(codes)
-        if not ((runs > 0) & (runs < counts))[counts > 0].all() or np.mean(np.diff(codes) != 0) < 0.2:
+        if np.sum((runs > 0) & (runs < counts)) < 2 or counts[runs == 0].sum() > np.sum(counts - runs) / 2:
+            return False
+        if np.mean(np.diff(codes) != 0) < 0.2:
             return False
         if not rows.are_intervals:
-            return not needs_overlaps or bool(np.mean(np.diff(rows.start) == 0) > 0.2)
+            return not needs_overlaps or rows.clashes > len(codes) / 5
     device = np.append(0, np.cumsum(~rows.follows)) * len(values.cells) + codes
     if rows.overlaps and rows.timed:
         own = Succession(device, rows.start, rows.end, np.ones(len(codes), bool))
-        if own.overlaps > rows.overlaps / 10:
+        alike = np.sum((np.bincount(codes) / len(codes)) ** 2)  # The chance that two rows have the same value.
+        if own.overlaps > rows.overlaps * (0.1 if needs_overlaps else 0.7 * alike):
             return False
     if needs_overlaps:
         return rows.timed and rows.overlaps >= 5

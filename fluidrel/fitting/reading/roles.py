@@ -10,7 +10,7 @@ from fluidrel.fitting.reading.timestamps import clock_unit, read_date, split_tim
 from fluidrel.fitting.reading.words import flag_of, phrase
 from fluidrel.io.cells import Formula, folded
 from fluidrel.io.headers import CODE_WORDS, MACHINE_WORDS, Column, names_machine
-from fluidrel.io.tables import InputTable
+from fluidrel.io.tables import InputTable, once_per_column
 
 _WORDS = {
     "start": "start started starts begin began beginning from onset",
@@ -107,6 +107,7 @@ def is_named_for_runs(table: InputTable, start: Column) -> bool:
     return start in columns_about(table, "batch") or bool(_RUN_SHEET.fullmatch(phrase(table.sheet.name)))
 
 
+@once_per_column
 def first_stamps(table: InputTable, column: Column) -> list[tuple[Any, Any]]:
     """The dates and times of day in a column's first cells, or nothing unless most of them have one."""
     cells, found = table.first_cells(column), []

@@ -12,7 +12,7 @@ from fluidrel.fitting.reading.durations import has_own_unit, header_unit
 from fluidrel.fitting.reading.roles import NOT_THE_STOP, columns_about, first_stamps, is_numbers, role_of
 from fluidrel.fitting.reading.timestamps import ORDERS, read_date, split_timestamp
 from fluidrel.io.headers import Column
-from fluidrel.io.tables import InputTable, is_figure
+from fluidrel.io.tables import InputTable, is_figure, once_per_column
 from fluidrel.model.calendars import DAY
 from fluidrel.support.arrays import Floats
 
@@ -39,6 +39,7 @@ class _Stamps(NamedTuple):
         return bool(np.nan_to_num(self.seconds).any())
 
 
+@once_per_column
 def _read_stamps(table: InputTable, column: Column) -> _Stamps | None:
     """A column's first cells as dates and times, or None if it holds none."""
     cells = table.first_cells(column)

@@ -110,8 +110,10 @@ class SpanReader:
         if "duration" not in self.cells.columns:
             return None
         values = self.cells.values(self.cells.columns["duration"], needed)
-        numbers = NumberReader(values.cells, self.decimal, self.cells.table.sheet.separator == ",")
         unit, seconds = unit or header_unit(values.column), []
+        if (unit, needed) in values.seconds:
+            return values.spread(values.seconds[unit, needed], float)
+        numbers = NumberReader(values.cells, self.decimal, self.cells.table.sheet.separator == ",")
         for cell, row in zip(values.cells, values.first_rows, strict=True):
             try:
                 if abs(length := seconds_in(cell, unit, numbers)) > _CENTURY:
@@ -127,6 +129,7 @@ class SpanReader:
                 if error.code == "no_time_unit":
                     return None
                 seconds.append(np.nan)
+        values.seconds[unit, needed] = seconds
         return values.spread(seconds, float)
 
     def _durations_beside(self, lengths: Floats) -> Floats | None:

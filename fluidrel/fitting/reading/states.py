@@ -96,13 +96,7 @@ def find_states(cells: LogCells, rows: Succession, options: Options, notes: Note
     usual = {Meaning.RUNNING: UP, Meaning.ACTIVE: UP, failing: DOWN}
     kinds = [chosen.get(k, usual.get(meant, NEITHER)) for k, meant in enumerate(meanings)]
     times = rows.time_by_code(values.codes, len(kinds))
-    time_up, time_down, _ = np.bincount(kinds, times, len(KINDS))
-    # Rows that touch may still be bursts of alarms: they leave most time uncovered, and "OK" lasts less than a fault.
-    if UP in kinds:
-        sparse = rows.covered < rows.span / 2 and 0 < time_up < time_down
-    else:
-        sparse = rows.gaps_by_day > rows.covered or (rows.covered < rows.span / 2 and kinds[times.argmax()] == DOWN)
-    is_list = has_ends and (options.kind == "stops" or (options.kind is None and sparse))
+    is_list = has_ends and (options.kind == "stops" or (not options.kind and _is_list(rows, values, kinds, times)))
     states = States(values, kinds, tile=UP in kinds and not is_list)
     if lacking := [kind for kind in (UP, DOWN) if kind not in kinds and (kind == DOWN or (gapless and not is_list))]:
         if NEITHER not in kinds:
@@ -129,7 +123,7 @@ def find_states(cells: LogCells, rows: Succession, options: Options, notes: Note
         groups = [[text] for text in unclear[:3]] + [unclear] * (1 < len(unclear) <= 12)
         others = [Alternative("that is wrong", {option: group}) for group in groups for option in ("down", "up")]
         notes.guess(WarningText(cause, code="unknown_states", path=path), *others)
-    if states.tile and has_ends and time_up and rows.timed and not options.kind and _leaves_gaps(rows):
+    if states.tile and has_ends and not options.kind and _leaves_gaps(rows, values, kinds, times):
         cause = (
             f"the states in column {title!r} cover only {rows.covered / rows.span:.0%} of the time, and the rest was "
             "taken as neither uptime nor downtime"
@@ -139,9 +133,28 @@ def find_states(cells: LogCells, rows: Succession, options: Options, notes: Note
     return states
 
 
-def _leaves_gaps(rows: Succession) -> bool:
-    """Whether rows leave more time uncovered than nights, days off and breaks would."""
-    return rows.gaps_by_day > rows.covered / 4 or rows.covered < 0.15 * rows.span
+def _is_list(rows: Succession, values: ValueColumn, kinds: list[int], times: Floats) -> bool:
+    """Whether intervals are a list of stops or alarms, though a column has words for states.
+
+    In such a list a stop comes out of a time without rows, and "OK" is a short message.
+    """
+    kind = values.spread(kinds, np.int8)
+    if UP not in kinds:
+        return rows.gaps_by_day > rows.covered or (rows.covered < rows.span / 2 and kinds[times.argmax()] == DOWN)
+    if not np.any(kind[rows.rows] == UP):  # A filter has left only the stops.
+        return True
+    time_up, time_down, _ = np.bincount(kinds, times, len(KINDS))
+    if not (time_up and rows.timed):  # Rows that run have no length, and last until the next.
+        return False
+    return rows.share_after_gaps(kind == DOWN) > 0.5 or (rows.covered < rows.span / 2 and time_up < time_down)
+
+
+def _leaves_gaps(rows: Succession, values: ValueColumn, kinds: list[int], times: Floats) -> bool:
+    """Whether intervals of states leave more time uncovered than nights, days off and breaks would."""
+    if not (rows.timed and np.bincount(kinds, times)[UP]):
+        return False
+    from_nowhere = rows.share_after_gaps(values.spread(kinds, np.int8) == DOWN)
+    return rows.gaps_by_day > rows.covered / 4 or rows.covered < 0.15 * rows.span or from_nowhere > 0.2
 
 
 def _chosen_kinds(values: ValueColumn, options: Options) -> dict[int, int]:

@@ -75,6 +75,26 @@ class Succession:
         return int(np.sum((self.gaps < -1) & ~twins))
 
     @cached_property
+    def clashes(self) -> int:
+        """How many rows claim a time that an earlier row of their device has."""
+        return self.overlaps if self.are_intervals else int(np.sum(self.follows & (np.diff(self.start) == 0)))
+
+    def disorder(self, codes: np.ndarray) -> float:
+        """0 if every row changes the code, or none does. It is greatest, at 0.5, if half of them do."""
+        share = np.sum(self.follows & (np.diff(codes[self.rows]) != 0)) / max(self.follows.sum(), 1)
+        return float(min(share, 1 - share))
+
+    def varies_on_each_device(self, codes: np.ndarray) -> bool:
+        """Whether every device has rows with different codes."""
+        device = np.cumsum(~self.follows)[self.follows & (np.diff(codes[self.rows]) != 0)]
+        return len(np.unique(device)) > (~self.follows).sum()
+
+    @cached_property
+    def begins(self) -> np.ndarray:
+        """The indices of the rows that do not go on from the row before."""
+        return self.rows[np.append(True, ~(self.gaps <= _NEAR))[: len(self.rows)]]
+
+    @cached_property
     def gaps_by_day(self) -> float:
         """The time that no row covers, apart from nights and days off."""
         if not len(self.rows):
@@ -93,6 +113,15 @@ class Succession:
         hours, counts = np.unique(self.start[1:][changes & on_the_hour] % DAY, return_counts=True)
         cuts = np.isin(self.start[1:] % DAY, hours[np.argsort(-counts)[:8]] if len(hours) <= 12 else [])
         return float(np.sum(changes & ~cuts) / max(self.follows.sum(), 1))
+
+    def share_after_gaps(self, down: np.ndarray) -> float:
+        """The share of stops that follow a gap longer than the row before it. The mask `down` marks their rows."""
+        own = down[self.rows]
+        goes_on = own[:-1] & ((self.gaps <= _NEAR) | (self.start[1:] % _SHIFTS_CHANGE == 0))
+        begins = own[1:] & self.follows & ~goes_on
+        return float(
+            np.sum(begins & (self.gaps > np.maximum(self.end - self.start, _NEAR)[:-1])) / max(begins.sum(), 1)
+        )
 
     def time_by_code(self, codes: np.ndarray, count: int) -> Floats:
         """For each of `count` codes, the total length of the rows that have it."""

@@ -10,6 +10,7 @@ import re
 from array import array
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -161,6 +162,7 @@ def _from_number(number: float, unit: float | None, day_zero: int, cell: Any) ->
     raise ModelError(f"{brief(text_of(cell))} is not a date or time", remedy, code="bad_cell")
 
 
+@lru_cache(4096)
 def read_date(text: str, order: str) -> int | None:
     """The date's ordinal, with `order` used only where the text leaves it open. None if it is no date."""
     parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|[年月日]", " ", _WEEKDAY.sub("", text)))
