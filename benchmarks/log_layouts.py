@@ -7,6 +7,7 @@ import csv
 import datetime
 import io
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -92,7 +93,7 @@ class Plant:
         """The times of a spell, which is cut at every `step` of working time if that is given."""
         cuts = np.arange(start // step + 1, -(-round(end, 6) // step)) * step if step else ()
         edges = [start, *(cut for cut in cuts if start + 1e-6 < cut < end - 1e-6), end]
-        return [(self.moment(a), self.moment(b, True)) for a, b in zip(edges, edges[1:], strict=False)]
+        return [(self.moment(a), self.moment(b, True)) for a, b in pairwise(edges)]
 
 
 def word(rng):

@@ -3,7 +3,7 @@
     python -m benchmarks.log_reading [FIRST_SEED [CASES]]
 
 Each log is first fitted with no options but its owner's filters. A log counts as warned of or refused only if the
-options that the messages name, given their true values, end in the right means. Every option is also tried as suggested.
+options that the messages name, given their true values, end in the right means. Each is also tried as suggested.
 """
 
 import re

@@ -80,9 +80,9 @@ class Notes:
     @property
     def warnings(self) -> tuple[WarningText, ...]:
         """The warnings, each given once and led by the names of all the devices that it is about."""
+        return tuple(about(few(devices), warning) for warning, devices in self._warnings.items())
 
-        def subject(devices: list[str]) -> str:
-            more = f" and {len(devices) - _MOST_NAMES:,} more" * (len(devices) > _MOST_NAMES)
-            return ", ".join(devices[:_MOST_NAMES]) + more
 
-        return tuple(about(subject(devices), warning) for warning, devices in self._warnings.items())
+def few(phrases: Sequence[str], most: int = _MOST_NAMES) -> str:
+    """The first few phrases with commas between them, and a count of the rest."""
+    return ", ".join(phrases[:most]) + f" and {len(phrases) - most:,} more" * (len(phrases) > most)

@@ -57,8 +57,9 @@ class LogReader:
             reading = self._read(self._options)
         except Question as question:
             raise self._refusal(question) from None
+        offered: list[_Means] = []
         for guess in reading.notes.guesses:
-            if warning := self._weigh(guess, reading.means, time_unit):
+            if warning := self._weigh(guess, reading.means, offered, time_unit):
                 reading.notes.warn(warning)
         return reading
 
@@ -69,8 +70,11 @@ class LogReader:
         check_rows_are_stops(layout, log, histories, notes)
         return Reading(layout, log.form, histories, notes)
 
-    def _weigh(self, guess: Guess, means: _Means, time_unit: str) -> WarningText | None:
-        """The warning about a guess, with the first of its alternatives that matters; or None if none does."""
+    def _weigh(self, guess: Guess, means: _Means, offered: list[_Means], time_unit: str) -> WarningText | None:
+        """The warning about a guess, with the first of its alternatives that matters; or None if none does.
+
+        `offered` collects the means of the alternatives that have been named, so that none is named twice.
+        """
         for condition, changes, replaced in guess.alternatives:
             options = replace(self._options, exclude=[text for text in self._options.exclude if text != replaced])
             try:
@@ -78,7 +82,8 @@ class LogReader:
             except (ModelError, Question):
                 continue
             share, effect = max(_moves(means, others, time_unit), default=(0.0, ""))
-            if share > _MATTERS or guess.always:
+            if (share > _MATTERS and others not in offered) or guess.always:
+                offered.append(others)
                 action = "give" if replaced is None else "change that filter to"
                 remedy = f"if {condition}, {f'{effect}: ' * (share > _MATTERS)}{action} {flags(changes)}"
                 return _with_remedy(guess.warning, remedy, changes)
@@ -129,10 +134,12 @@ def _moves(means: _Means, others: _Means, time_unit: str) -> Iterator[tuple[floa
         for key, before, after in zip(("mtbf", "mttr"), own, other, strict=True):
             if before and after:
                 old, new = (number(float(f"{value / SECONDS[time_unit]:.4g}")) for value in (before, after))
-                share = max(before / after, after / before) - 1
+                share = float(max(before / after, after / before) - 1)
                 yield share, f"the {key} of {brief(name)} is {new} {time_unit} and not {old}"
 
 
 def _with_remedy(warning: WarningText, remedy: str, changes: Changes) -> WarningText:
     related = [(name,) for name in changes]
-    return WarningText(warning.cause, remedy, code=warning.code, path=warning.path, related=related)
+    return WarningText(
+        warning.cause, remedy, code=warning.code, path=warning.path, place=warning.place, related=related
+    )

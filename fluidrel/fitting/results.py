@@ -8,7 +8,7 @@ import numpy as np
 
 from fluidrel.errors import WarningText, brief, listing
 from fluidrel.fitting.applying import with_failures
-from fluidrel.fitting.notes import FilteredValue
+from fluidrel.fitting.notes import FilteredValue, few
 from fluidrel.io.table_output import Table
 from fluidrel.model.base import Model
 from fluidrel.model.distributions import Distribution
@@ -17,8 +17,6 @@ from fluidrel.results.base import HIDDEN, Printable, Rows, plain
 from fluidrel.results.records import tabulate
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.text import number, percent
-
-_MOST_VALUES = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,9 +166,8 @@ class FitResult(Printable):
         rows += [["dropped", f"{count:,}: {reason}"] for reason, count in self.dropped.items()] or [["dropped", "0"]]
         for option, column in dict.fromkeys((each.filter, each.column) for each in self.filtered):
             own = [each for each in self.filtered if (each.filter, each.column) == (option, column)]
-            values = ", ".join(f"{brief(each.value)} ({each.rows:,})" for each in own[:_MOST_VALUES])
-            more = f" and {len(own) - _MOST_VALUES:,} more" * (len(own) > _MOST_VALUES)
-            rows.append(["filter", f"{option} left out {values}{more} in column {column!r}"])
+            values = few([f"{brief(each.value)} ({each.rows:,})" for each in own], 12)
+            rows.append(["filter", f"{option} left out {values} in column {column!r}"])
         return rows + [["assumed", assumption] for assumption in self.assumptions]
 
     def _tables(self) -> list[Rows]:

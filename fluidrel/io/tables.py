@@ -155,8 +155,11 @@ def is_figure(text: str) -> bool:
     return bool(_FIGURE.search(text[:100]))
 
 
-def _differ_from_rows_below(rows: Sequence[Sequence[Column]]) -> list[bool]:
-    """For each row, whether it has words above most of the columns that hold figures, and is about as wide as they."""
+def _differ_from_rows_below(rows: Sequence[Sequence[Column]]) -> list[int]:
+    """How clearly each row is a header by the types of its cells: 0 unless it has words above most columns of figures.
+
+    Then it is 2 if it is as wide as the rows below, and 1 if it is over half as wide.
+    """
     figures: Counter[int] = Counter()
     filled: Counter[int] = Counter()
     differs = []
@@ -165,7 +168,8 @@ def _differ_from_rows_below(rows: Sequence[Sequence[Column]]) -> list[bool]:
         typed = [position for position, count in figures.items() if 2 * count > filled[position]]
         words = sum(own.get(position) is False for position in typed)
         usual_width = filled.total() / max(below, 1)
-        differs.append(2 * words > len(typed) and 2 * len(own) > usual_width)
+        is_wide = len(own) >= usual_width and not _is_units([column.title for column in row])
+        differs.append((2 * words > len(typed)) * ((2 * len(own) > usual_width) + is_wide))
         figures.update(position for position in own if own[position])
         filled.update(own.keys())
     return differs[::-1]

@@ -3,6 +3,7 @@
 import datetime
 
 import fluidrel as fr
+from benchmarks.log_reading import leads_to_a_fit, suggestions, with_options
 
 MONDAY = datetime.datetime(2027, 5, 17)
 
@@ -24,6 +25,13 @@ def table(header, rows):
 def figures(result, device=0):
     found = result.devices[device]
     return found.stops, found.mtbf, found.mttr
+
+
+def follow(tmp_path, message, **options):
+    """The fit of the last log under the first options that a message suggests. All the others must work too."""
+    first, *others = (with_options(options, more) for more in suggestions(message))
+    assert all(leads_to_a_fit(tmp_path / "log.csv", each) for each in others)
+    return fr.fit(tmp_path / "log.csv", **first)
 
 
 def noted(result, code):

@@ -1,5 +1,7 @@
 """Made-up files in the shapes that plants export, with answers worked out from their rows. Times are in minutes."""
 
+import shlex
+
 import pytest
 from pytest import approx
 
@@ -30,6 +32,40 @@ def test_logs(cli, name, options, expected):
     (device,) = result["devices"]
     assert (device["stops"], device["mtbf"], device["mttr"]) == approx(expected)
     assert result["rows"] == device["stops"] + result["merged"] + sum(result["dropped"].values())
+
+
+END_DATE = '--date "Malfunct. start" --start "Start Malfn (T)" --end "Malfunction end" --shift continuous'
+
+
+@pytest.mark.parametrize(
+    ("command", "expected", "warned"),
+    [
+        ("running_rows.csv --state Condición --up TRABAJANDO --down PARO", (32, 92.5, 17.0), {"may_be_alarms"}),
+        ("joins_late.csv", (34, 1690.6, 74.7), {"not_in_use"}),
+        ("split_at_shifts.csv", (30, 3360.7, 618.8), set()),
+        (f"end_date_column.csv {END_DATE}", (32, 9667.3, 801.4), set()),
+        ("end_date_column.csv", (32, 9667.3, 801.4), set()),
+        ("negated_word.csv --exclude Programada --shift continuous", (32, 253.2, 30.2), set()),
+        ('state_header.csv --state "statut machine" --up fonctionne --down défaillance', (8, 57.5, 28.75), set()),
+        ("state_header.csv --up fonctionne --down défaillance", (8, 57.5, 28.75), set()),
+        ("alarm_list.csv --only class=Fault --shift continuous", (14, 573.8, 55.4), set()),
+        ("alarm_list.csv", (14, 573.8, 55.4), set()),
+        ("foreign_header.csv", (12, 239, 26.8), set()),
+        ("dates_and_hours.csv", (12, None, 197.5), {"no_mtbf"}),
+        ("hours_and_minutes.csv --shift continuous", (12, 582.6, 156.8), set()),
+    ],
+)
+def test_logs_that_are_easy_to_misread(cli, command, expected, warned):
+    name, *options = shlex.split(command)
+    result = cli("fit", INPUTS / name, *options, "--json").json()
+    device = result["devices"][0]
+    assert (device["stops"], device["mtbf"], device["mttr"]) == approx(expected, abs=0.051)
+    assert set(result["warning_codes"]) - {"few_stops", "uptime_not_exponential", "downtime_not_exponential"} == warned
+
+
+def test_running_rows_in_an_unknown_language_are_refused_with_their_column(cli):
+    done = cli("fit", INPUTS / "running_rows.csv", "--machine", "Equipo", "--start", "Desde", "--end", "Hasta")
+    assert done.status == 2 and "--state 'Condición' --up TRABAJANDO --down PARO" in done.err
 
 
 def test_production_runs_are_refused_with_the_sheets(cli):

@@ -156,6 +156,11 @@ def test_like_names_in_several_areas_are_remarked_on(tmp_path):
         ("length", "300000 ms", {}),
         ("duration", "0h 4m 60s", {}),
         ("duration", "PT5M", {}),
+        ("duration", "0h05", {}),
+        ("duration", "0 h 05", {}),
+        ("duration", "4min60s", {}),
+        ("Standzeit (Minuten)", 5, {}),
+        ("kesto", "5 min", {}),
         ("Stop time (min)", 5, {}),
         ("Repair time (min)", 5, {}),
     ],
@@ -179,6 +184,11 @@ def test_ways_to_give_a_length(tmp_path, header, cell, options, unix):
 )
 def test_other_names_for_start_and_end(tmp_path, header):
     assert figures(fit(tmp_path, table(header, ((at(t), at(t + 5)) for t in STARTS)))) == (5, 60, 5)
+
+
+@pytest.mark.parametrize(("cell", "minutes"), [("1h10", 70), ("2 h 30", 150), ("1 Std 5", 65), ("5min30", 5.5)])
+def test_a_length_whose_last_unit_is_left_out(tmp_path, cell, minutes):
+    assert fit(tmp_path, table("start,duration", ((at(9 * t), cell) for t in STARTS))).devices[0].mttr == minutes
 
 
 def test_codes_that_may_be_states_are_remarked_on(tmp_path):

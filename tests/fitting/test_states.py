@@ -102,6 +102,7 @@ def cycle(up, down, other):
         (("AUTOMATIC", "ALARM", "MANUAL"), "Machine Mode", {}),
         (("production", "downtime", "scheduled_downtime"), "type", {}),
         (("Execute", "Aborted", "Suspended"), "PackML", {}),
+        (("Execute", "Held", "Suspended"), "PackML", {}),
         (("RUN", "UnplannedStop", "PlannedStop"), "event", {}),
         (("Running", "Stopped", "No fault"), "status", {}),
         (("2.0", "3", "0"), "status", {"up": 2, "down": [3]}),

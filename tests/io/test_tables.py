@@ -295,6 +295,18 @@ def test_crews_in_a_line_and_in_a_shop(cli, tmp_path):
     assert (shop.buffers, shop.crews[0].size) == ((), 1)
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "crews"),
+    [("Team A", "team a", 1), ("Team A", "Team-A.", 1), ("M&E 1", "ME1", 1), ("1.1", "11.", 2), ("A", "B", 2)],
+)
+def test_crews_that_are_spelt_almost_alike_are_queried(tmp_path, caplog, first, second, crews):
+    line = load(tmp_path, f"name,rate,mtbf,mttr,crew\na,1,9,1,{first}\nb,1,9,1,{second}\n")
+    assert len(line.crews) == crews
+    assert [first in warning and second in warning for warning in warned(caplog, "assumed_one_crew")] == [True] * (
+        2 - crews
+    )
+
+
 @pytest.mark.parametrize("buffers", [("", 7), (7, ""), (7, 7)])
 def test_rows_of_one_station_work_in_parallel(tmp_path, buffers):
     text = "station,machine_id,rate,buffer\n10,cut,2,5\n20,old,0.8,{}\n20,new,1.2,{}\n30,pack,2,\n".format(*buffers)

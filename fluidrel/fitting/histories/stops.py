@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluidrel.errors import ModelError, WarningText
+from fluidrel.errors import ModelError, WarningText, listing
 from fluidrel.fitting.histories.long_gaps import LongGaps, long_ends
-from fluidrel.fitting.histories.working_time import WorkingTime, find_working_time
+from fluidrel.fitting.histories.periods import WorkingTime
+from fluidrel.fitting.histories.working_time import find_working_time
 from fluidrel.fitting.notes import Alternative, Notes
 from fluidrel.fitting.options import Options
 from fluidrel.fitting.reading.log import Log
@@ -22,7 +23,6 @@ from fluidrel.support.intervals import time_within, union, without
 
 _INSTANT = 1e-3  # Times that differ by less are the same.
 _TOUCHING = 1 + _INSTANT  # Some programs end a row at 06:07:59 and begin the next at 06:08:00.
-_LONG_STOP = 8 * 3600.0  # A longer stop may span a night.
 _NONE = np.zeros(0)
 
 
@@ -75,7 +75,9 @@ def find_histories(log: Log, options: Options, notes: Notes) -> list[History]:
     if not histories:
         counts = "; ".join(f"{count:,}: {reason}" for reason, count in (+notes.dropped).items())
         cause = f"no stop is left to fit, as every row was dropped ({counts})"
-        raise ModelError(cause, "check the columns and filters", code="no_data")
+        values = listing(dict.fromkeys(each.value for each in notes.filtered))
+        remedy = f"check the filters, which left out {values}" if values else "check the columns"
+        raise ModelError(cause, remedy, code="no_data")
     return histories
 
 
@@ -203,10 +205,6 @@ class _Device:
         gaps[absent] = 0.0
         uptimes, censored, mtbf, failures = self._uptimes(gaps, seen & ~absent[1:-1], start[outage], end)
         downtimes = np.maximum(np.bincount(stop, own)[whole].round(4), 1e-4)
-        if calendar.by_day and downtimes.max() > _LONG_STOP:
-            cause = "a long stop was counted whole, though it may span a night"
-            warning = WarningText(cause, "if so, give --shift", code="may_span_night", related=[("shifts",)])
-            self.notes.warn(warning, self.name, f"{downtimes.max() / 3600:.0f} hours")
         reason = log.reason[self.stops]
         longest = np.lexsort((-own, reason < 0, stop))[outage | apart]  # A stop has the reason of its longest row.
         return History(
@@ -245,8 +243,5 @@ class _Device:
             counts = np.bincount(np.searchsorted(calendar.starts, starts, side="right"))
             failures = max(failures - closed * _randomness(uptimes, counts[counts > 1]), 1.0)
         if (self.log.form.shows_running and outer[0]) or long_ends(outer, uptimes, time / failures).any():
-            if outer.sum() > time and not self.log.form.shows_running:
-                cause = "most of the uptime lies before the first stop or after the last"
-                self.notes.warn(WarningText(cause, code="mostly_censored"), self.name)
             time, failures = time + outer.sum(), failures + (outer[0] > 0)
         return uptimes, censored[censored > 0], float(time / failures), failures

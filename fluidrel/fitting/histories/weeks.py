@@ -36,7 +36,7 @@ class Week(NamedTuple):
         for day in sorted(self.weekdays):
             opens = day * DAY + self.opening
             pieces = [(opens, opens + self.length)]
-            for off, on in np.add(self.weekend, [[-WEEK], [0], [WEEK]]) if self.weekend else ():
+            for off, on in np.add.outer([-WEEK, 0.0, WEEK], self.weekend) if self.weekend else ():
                 pieces = [own for a, b in pieces for own in ((a, min(b, off)), (max(a, on), b)) if own[0] < own[1]]
             shifts += [Shift(frozenset({int(a // DAY) % 7}), a % DAY, a % DAY + b - a) for a, b in pieces]
         return shifts

@@ -15,11 +15,11 @@ from fluidrel.fitting.reading.roles import role_of
 from fluidrel.fitting.reading.timestamps import TimestampColumn, clock_unit
 from fluidrel.fitting.reading.words import Meaning, flag_of, flag_phrase, meaning_of, phrase
 from fluidrel.io.cells import folded, is_blank, text_of
-from fluidrel.io.headers import Column
+from fluidrel.io.headers import Column, names_machine
 from fluidrel.io.tables import InputTable
 from fluidrel.support.progress import Progress
 
-_BATCH = 4096
+_BATCH = 512  # More rows at once would outlive the young generation of the garbage collector, and slow it.
 
 
 class ValueColumn:
@@ -80,7 +80,9 @@ class ValueColumn:
             if (key := keys[k]) is not None and key not in spellings:
                 spellings[key] = text_of(cells[k])
         index: dict[str | None, int] = {key: k for k, key in enumerate(sorted(spellings))}
-        return [spellings[key] for key in sorted(spellings)], self.spread([index.get(key, -1) for key in keys], int)
+        return [spellings[key] for key in sorted(spellings)], self.spread(
+            [index.get(key, -1) for key in keys], np.int32
+        )
 
 
 class ColumnStore:
@@ -155,7 +157,8 @@ class LogCells:
     @property
     def labels(self) -> list[ValueColumn]:
         """The columns that may say why a device stopped."""
-        return [self._values[c] for c in self.layout.labels if role_of(c) not in ("machine", "name", "line")]
+        others = (c for c in self.layout.labels if not names_machine(c) and role_of(c) not in ("name", "line"))
+        return [self._values[column] for column in others]
 
     def row(self, where: np.ndarray) -> int:
         """The number in the sheet of the first row that the mask selects."""

@@ -16,7 +16,7 @@ _PARTS = re.compile(
 _SHORT = re.compile(r"(\d+) ?([^\W\d]+)\.? ?([0-5]?\d)")  # As in 1h10, whose last part is in the next smaller unit.
 _ABROAD = {
     "h": "std stunde stunden heure heures hora horas ora ore uur uren timmar timer godz godzin godziny saat ч",
-    "min": "mn minuten minuto minutos minuti minuter minutter minut minuty dakika мин",
+    "min": "mn minuten minuto minutos minuti minuter minutter minut minuty dakika dk мин",
     "s": "sek sekunde sekunden seconde secondes segundo segundos seg secondi seconden sekunder сек",
 }
 _UNITS = UNITS | {word: unit for unit, words in _ABROAD.items() for word in words.split()}

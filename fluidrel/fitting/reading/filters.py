@@ -17,7 +17,7 @@ from fluidrel.io.headers import Column
 from fluidrel.io.tables import InputTable
 
 _DENIED = re.compile(rf"(?<!\w)({NEGATIONS})[- .]+$")
-_DENIED_AFTER = re.compile(r"[ :=]+(no|false|değil|olmayan|dışı|nahi)$")
+_DENIED_AFTER = re.compile(r"[ :=]+((no|false)$|(değil|olmayan|dışı|nahi)\b)")
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?")
 
 

@@ -158,7 +158,8 @@ def _takes_turns(column: Column | None, cells: LogCells, options: Options) -> bo
     values = cells.values(column)
     has_states = Meaning.RUNNING in values.meanings or {Meaning.ACTIVE, Meaning.FAULT} <= set(values.meanings)
     has_states |= any(any(equal_cells(values, word)) for word in options.up)
-    return has_states or role_of(column) in ("state", "reason") or marks_periods(column)
+    is_sparse = values.spread([not text for text in values.texts], bool).mean() > 0.25  # Running rows have no reason.
+    return has_states or bool(is_sparse) or role_of(column) in ("state", "reason") or marks_periods(column)
 
 
 def _states(
@@ -171,10 +172,12 @@ def _states(
     states = find_states(cells, rows, options, notes)
     if states or (spans.end is not None and options.kind != "states"):
         return states
-    cause = "no column gives each stop's end or length, or a state that is known"
-    answers = [Alternative("name the end with", {"end": title}) for title in unused_titles(cells.layout, "times")]
-    for title in unused_titles(cells.layout, "numbers"):
-        answers.append(Alternative("name the length with", {"duration": title}))
+    cause, answers = "no column gives a state that is known", []
+    if spans.end is None:
+        cause = "no column gives each stop's end or length, or a state that is known"
+        ends, lengths = (unused_titles(cells.layout, content) for content in ("times", "numbers"))
+        answers += [Alternative("name the end with", {"end": title}) for title in ends]
+        answers += [Alternative("name the length with", {"duration": title}) for title in lengths]
     columns = [v for v in cells.labels if 1 < len(v.cells) <= MOST_STATES and not set(v.meanings) <= NOT_RUNNING]
     if times := {values: rows.time_by_code(values.codes, len(values.cells)) for values in columns}:
         # The likeliest column of states is headed so, or else has one value that takes most of the time.

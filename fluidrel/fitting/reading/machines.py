@@ -23,10 +23,10 @@ _PLACES = frozenset({"area", "cell", "department", "hall", "location", "building
 def find_machines(cells: LogCells, usable: np.ndarray, default: str, notes: Notes) -> tuple[list[str], np.ndarray]:
     """The devices' names, and each row's index into them or −1. Only `usable` rows are told apart by their line."""
     column = cells.columns.get("machine")
-    names, machine = cells.values(column).named() if column else ([], np.zeros(len(usable), int))
+    names, machine = cells.values(column).named() if column else ([], np.zeros(0, int))
     if column is None or not names:
         notes.assume(WarningText("no column names the machine, so the log is one device", code="one_device"))
-        return [default], np.zeros(len(usable), int)
+        return [default], np.zeros(len(usable), np.int32)
     for group in cells.layout.labels:
         is_place = bool(_PLACES & set(group.words)) and set(group.words) <= _PLACES | CODE_WORDS | {"name"}
         if is_place or group in cells.layout.groups:
@@ -56,6 +56,7 @@ def _kept_apart(
     If it is `unsure` that those are different machines, as with areas, which may be parts of one, this records a guess.
     """
     lines, line = cells.values(group).named()
+    machine = machine.astype(int)  # The number of a pair may not fit in 32 bits.
     if len(lines) > max(10, len(line) / 2):  # "Line no" numbers the rows.
         return names, machine
     known = usable & (machine >= 0) & (line >= 0)
@@ -64,7 +65,7 @@ def _kept_apart(
     if not shared.any():
         return names, machine
     said = f"{listing(names[k] for k in np.flatnonzero(shared))} under several values of column {group.title!r}"
-    first = {"only": [f"{group.title}={lines[line[known & shared[machine]][0]]}"]}
+    first = {"only": [f"{group.title}={lines[np.bincount(line[known & shared[machine]]).argmax()]}"]}
     path = ("columns", group.title)
     if unsure:
         warning = WarningText(f"pooled as one device each: {said}", code="pooled_devices", path=path)

@@ -79,6 +79,15 @@ def _ends(end: _Stamps, start: _Stamps) -> bool:
     return len(lengths) >= _FEWEST and 0 < median(lengths) < DAY / 3
 
 
+def _with_dates_beside(pair: Sequence[_Stamps], dates: Sequence[_Stamps]) -> Sequence[_Stamps]:
+    """Two columns of times of day with the dates in the columns before them, or else after them, if both have such."""
+    at = {own.column.position: own.days for own in dates}
+    for step in (-1, 1):
+        if all(not own.dated and own.column.position + step in at for own in pair):
+            return [own._replace(days=at[own.column.position + step]) for own in pair]
+    return pair
+
+
 def complete_times(table: InputTable, found: Roles, given: Sequence[str]) -> list[str]:
     """Add to `found` the roles of time that only the cells show, and return those roles.
 
@@ -95,6 +104,10 @@ def complete_times(table: InputTable, found: Roles, given: Sequence[str]) -> lis
         unclaimed = (own for c, own in stamps.items() if c not in taken and not NOT_THE_STOP & set(c.words))
         return [own for own in unclaimed if own.timed == timed and (own.dated or np.nanmedian(own.seconds) > _SHORT)]
 
+    def is_span(start: _Stamps, end: _Stamps) -> bool:
+        dates = [own for own in stamps.values() if not own.timed]
+        return _ends(*_with_dates_beside((end, start), dates)) or _ends(end, start)
+
     # Of two columns that are both headed "start" or "end", one may have the date and the other the time.
     for role, date_role in (("start", "date"), ("end", "end_date")):
         pair = sorted((stamps[c] for c in found.get(role, ()) if c in stamps), key=lambda own: own.timed)
@@ -107,15 +120,17 @@ def complete_times(table: InputTable, found: Roles, given: Sequence[str]) -> lis
     stands_in = start and (not start.timed or (is_pair and role_of(start.column) in ("moment", "time")))
     if "start" not in found or (stands_in and "start" not in given):
         if is_pair:
-            times = [first for first, second in (times, times[::-1]) if _ends(second, first)]
-        if len(times) == 1 and (not end or not end.timed or _ends(end, times[0])):
+            times = [first for first, second in (times, times[::-1]) if is_span(first, second)]
+        if len(times) == 1 and (not end or not end.timed or is_span(times[0], end)):
             if start and not times[0].dated:
                 found.setdefault("date", [start.column])
             start, found["start"] = times[0], [times[0].column]
+    if "start" not in found and not times and len(dates := free(timed=False)) == 1:
+        found["start"] = [dates[0].column]
     if not start or not start.timed:
-        return []
+        return [role for role in found if role not in before]
     if not {"end", "duration"} & found.keys():
-        ends = [own for own in free(timed=True) if _ends(own, start)]
+        ends = [own for own in free(timed=True) if is_span(start, own)]
         if len(ends) == 1 and role_of(ends[0].column) is None:
             end, found["end"] = ends[0], [ends[0].column]
     if not start.dated and "date" not in found:

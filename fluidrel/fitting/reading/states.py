@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidrel.errors import ModelError, WarningText, brief, listing
-from fluidrel.fitting.notes import Alternative, Notes, Question
+from fluidrel.fitting.notes import Alternative, Notes, Question, few
 from fluidrel.fitting.options import Changes, Options
 from fluidrel.fitting.reading.cells import LogCells, ValueColumn
 from fluidrel.fitting.reading.filters import equal_cells, values_found
@@ -178,8 +178,7 @@ def _chosen_kinds(values: ValueColumn, options: Options) -> dict[int, int]:
 def with_shares(values: ValueColumn, times: Floats) -> str:
     """A column's values, each with its share of these `times`, from which a user can tell the one that runs."""
     ranked = [k for k in np.argsort(-times, kind="stable").tolist() if times[k] or not times.any()]
-    shown = ", ".join(f"{brief(values.texts[k])} ({times[k] / (times.sum() or 1):.0%})" for k in ranked[:30])
-    return shown + f" and {len(ranked) - 30} more" * (len(ranked) > 30)
+    return few([f"{brief(values.texts[k])} ({times[k] / (times.sum() or 1):.0%})" for k in ranked], 30)
 
 
 def likely_states(values: ValueColumn, rows: np.ndarray, times: Floats, kinds: Sequence[int] = ()) -> Changes:

@@ -50,7 +50,7 @@ def doubt_that_rows_are_stops(cells: LogCells, stops: Succession, sure: bool, no
             raise Question(error, [Alternative(STATE_QUESTION, states), *alarm_list, stop_list])
         coded = role_of(values.column) == "state" and not any(re.search(r"[^\W\d]", values.texts[k]) for k in present)
         named = Meaning.RUNNING in meanings or any(values.phrases[k] in ("production", "auto") for k in present)
-        fills = is_long and times[lead] > 2 * _MUCH * stops.span
+        fills = is_long and (times[lead] > 2 * _MUCH * stops.span or stops.disorder(values.codes) < 0.1)
         harmless = [k for k in present if is_notice(values.phrases[k])]
         others = []
         if 0 < len(harmless) < len(present) and (Meaning.FAULT in meanings or role_of(values.column) != "state"):
@@ -67,7 +67,7 @@ def doubt_that_rows_are_stops(cells: LogCells, stops: Succession, sure: bool, no
 
 
 def doubt_column_of_machines(cells: LogCells, spans: Spans, usable: np.ndarray, options: Options) -> None:
-    """Ask if a column with a title like "statut machine" has values that take turns, as states do and machines do not."""
+    """Ask if a column with a title like "statut machine" has values that take turns, as states do."""
     column = cells.columns.get("machine")
     if column is None or options.machine or names_machine(column) or role_of(column) != "machine":
         return

@@ -11,10 +11,10 @@ import numpy as np
 from fluidrel.model.calendars import DAY
 from fluidrel.support.arrays import Floats
 
-_NEAR = 60.0  # Rows that are no further apart than this touch, since many logs give times to the minute.
-_SHIFTS_CHANGE = 900.0  # Shifts change at multiples of this many seconds after midnight.
-_NIGHT = 4 * 3600.0
-_DAY_OFF = 20 * 3600.0
+NEAR = 60.0  # Rows that are no further apart than this touch, since many logs give times to the minute.
+SHIFTS_CHANGE = 900.0  # Shifts change at multiples of this many seconds after midnight.
+NIGHT = 4 * 3600.0  # A longer time of day in which no row starts may be a night.
+_DAY_OFF = 20 * 3600.0  # A longer gap between rows may be a day off.
 
 
 class Succession:
@@ -66,7 +66,7 @@ class Succession:
     @property
     def share_touching(self) -> float:
         """The share of rows that begin about where the one before ends."""
-        return float(np.sum(np.abs(self.gaps) <= _NEAR) / max(self.follows.sum(), 1))
+        return float(np.sum(np.abs(self.gaps) <= NEAR) / max(self.follows.sum(), 1))
 
     @cached_property
     def overlaps(self) -> int:
@@ -92,7 +92,7 @@ class Succession:
     @cached_property
     def begins(self) -> np.ndarray:
         """The indices of the rows that do not go on from the row before."""
-        return self.rows[np.append(True, ~(self.gaps <= _NEAR))[: len(self.rows)]]
+        return self.rows[np.append(True, ~(self.gaps <= NEAR))[: len(self.rows)]]
 
     @cached_property
     def gaps_by_day(self) -> float:
@@ -102,13 +102,13 @@ class Succession:
         hours = np.sort(self.start % DAY)
         quiet = np.diff(hours, append=hours[0] + DAY)
         midnight, begins = hours[quiet.argmax()] + quiet.max() * 0.9, self.start[1:]
-        nights = ((begins - midnight) % DAY < self.gaps) & (quiet.max() > _NIGHT)
-        return float(self.gaps[(self.gaps > _NEAR) & (self.gaps < _DAY_OFF) & ~nights].sum())
+        nights = ((begins - midnight) % DAY < self.gaps) & (quiet.max() > NIGHT)
+        return float(self.gaps[(self.gaps > NEAR) & (self.gaps < _DAY_OFF) & ~nights].sum())
 
     def share_changing(self, codes: np.ndarray) -> float:
         """The share of rows that touch or overlap the one before with another code, other than at a shift change."""
-        changes = (self.gaps <= _NEAR) & (np.diff(codes[self.rows]) != 0)
-        on_the_hour = self.start[1:] % _SHIFTS_CHANGE == 0
+        changes = (self.gaps <= NEAR) & (np.diff(codes[self.rows]) != 0)
+        on_the_hour = self.start[1:] % SHIFTS_CHANGE == 0
         # Where all times are rounded, only the few times of day that recur are shift changes.
         hours, counts = np.unique(self.start[1:][changes & on_the_hour] % DAY, return_counts=True)
         cuts = np.isin(self.start[1:] % DAY, hours[np.argsort(-counts)[:8]] if len(hours) <= 12 else [])
@@ -117,22 +117,20 @@ class Succession:
     def share_after_gaps(self, down: np.ndarray) -> float:
         """The share of stops that follow a gap longer than the row before it. The mask `down` marks their rows."""
         own = down[self.rows]
-        goes_on = own[:-1] & ((self.gaps <= _NEAR) | (self.start[1:] % _SHIFTS_CHANGE == 0))
+        goes_on = own[:-1] & ((self.gaps <= NEAR) | (self.start[1:] % SHIFTS_CHANGE == 0))
         begins = own[1:] & self.follows & ~goes_on
-        return float(
-            np.sum(begins & (self.gaps > np.maximum(self.end - self.start, _NEAR)[:-1])) / max(begins.sum(), 1)
-        )
+        return float(np.sum(begins & (self.gaps > np.maximum(self.end - self.start, NEAR)[:-1])) / max(begins.sum(), 1))
 
     def time_by_code(self, codes: np.ndarray, count: int) -> Floats:
         """For each of `count` codes, the total length of the rows that have it."""
-        return np.bincount(codes[self.rows], self.end - self.start, count)
+        return np.bincount(codes[self.rows], self.end - self.start, count).astype(float)
 
     def cut_short(self) -> tuple[np.ndarray, Floats]:
         """The rows that end at 13:59 or so and go on in a row from a shift change at 14:00; and those times of change.
 
         Nothing is returned if such short gaps are as common at other times, since they are then real uptimes.
         """
-        close = (self.gaps > 0) & (self.gaps <= _NEAR)
-        cuts = close & (self.start[1:] % _SHIFTS_CHANGE == 0)
+        close = (self.gaps > 0) & (self.gaps <= NEAR)
+        cuts = close & (self.start[1:] % SHIFTS_CHANGE == 0)
         cuts &= 2 * cuts.sum() > close.sum()
         return self.rows[:-1][cuts], self.start[1:][cuts]
