@@ -127,6 +127,15 @@ def test_a_table_and_a_log_are_imported_and_the_buffers_optimised(user):
     assert fr.load(user.download("Model")) == best
 
 
+def test_a_log_that_needs_options_asks_for_them_and_says_how_it_was_read(user):
+    user.drop("log.csv", (ROOT / "tests" / "fitting" / "inputs" / "running_rows.csv").read_text(encoding="utf-8"))
+    expect(user.page.locator("dialog")).to_contain_text("--up TRABAJANDO --down PARO")
+    user.fill(Up="TRABAJANDO", Down="PARO")
+    user.click("Read again")
+    expect(user.page.locator("dialog .facts")).to_contain_text("every row with 'PARO' in column 'Condición' as a stop")
+    expect(user.page.locator("dialog .warnings")).to_contain_text("give --kind stops")
+
+
 def test_a_table_that_needs_an_option_asks_for_it(user):
     user.drop("line.csv", 'name,rate,mtbf,mttr\npress,"1,200",90,10\n')
     expect(user.page.locator("dialog .named")).to_contain_text("Decimal")

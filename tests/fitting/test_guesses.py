@@ -1,5 +1,7 @@
 """A guess that matters is a warning or an error, and the options that it names give the right figures."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -101,14 +103,25 @@ def test_stops_of_several_machines_under_an_unknown_title_are_remarked_on(tmp_pa
     assert [device.mttr for device in follow(tmp_path, noted(result, "pooled_devices")[0]).devices] == [30, 15]
 
 
-def alarms(fault, message):
-    cycles = history()
-    return [row for _, b, c in cycles for row in ((at(b), at(c), fault), (at(c), at(c + 9), message))]
+def alarms(fault, message, count=1):
+    """Each fault is followed by so many messages, which last nine minutes in all."""
+    rows = []
+    for _, failed, repaired in history():
+        edges = [failed, *np.linspace(repaired, repaired + 9, count + 1)]
+        rows += [(at(a), at(b), message if k else fault) for k, (a, b) in enumerate(pairwise(edges))]
+    return rows
+
+
+def test_short_runs_that_each_end_in_a_stop_may_be_states(tmp_path):
+    rows = [row for k in range(20) for row in states(count=1, first=3000 * k)]
+    warning = noted(fit(tmp_path, table("x,tila,start,end", rows), shifts=["continuous"]), "may_be_states")[0]
+    assert figures(follow(tmp_path, warning)) == approx((20, 310, 20))
 
 
 @pytest.mark.parametrize("words", [("Larm", "Kvitterad"), ("Critical", "Warning")])
-def test_messages_among_alarms_are_remarked_on(tmp_path, words):
-    (warning,) = noted(fit(tmp_path, table("start,end,class", alarms(*words))), "may_be_states")
+@pytest.mark.parametrize("count", [1, 9])
+def test_messages_among_alarms_are_remarked_on(tmp_path, words, count):
+    warning = noted(fit(tmp_path, table("start,end,class", alarms(*words, count))), "may_be_states")[-1]
     assert figures(follow(tmp_path, warning)) == approx((20, 5690 / 19, 30))
 
 

@@ -50,6 +50,10 @@ class ValueColumn:
         """An array with an entry for each row, from a sequence with an entry for each distinct cell."""
         return np.array(by_cell, dtype)[self.codes]
 
+    def present(self, rows: np.ndarray) -> list[int]:
+        """The codes of the cells in these rows, which are given by a mask or by their indices."""
+        return np.flatnonzero(np.bincount(self.codes[rows])).tolist()
+
     @property
     def are_flags(self) -> bool:
         """Whether every cell is a yes, a no or blank."""

@@ -8,14 +8,15 @@ import numpy as np
 
 from fluidrel.errors import ModelError, WarningText, listing
 from fluidrel.fitting.notes import Alternative, FilteredValue, Notes
-from fluidrel.fitting.options import flags
+from fluidrel.fitting.options import Options, flags
 from fluidrel.fitting.reading.cells import LogCells, ValueColumn
-from fluidrel.fitting.reading.roles import role_of
-from fluidrel.fitting.reading.words import NEGATIONS, Meaning, flag_of
+from fluidrel.fitting.reading.roles import marks_periods, role_of
+from fluidrel.fitting.reading.words import NEGATIONS, Meaning, flag_of, is_waiting, meaning_of
 from fluidrel.io.cells import folded, is_blank
 from fluidrel.io.headers import Column
 from fluidrel.io.tables import InputTable
 
+MOST_FILTERS = 12  # A message suggests no more filters at once.
 _DENIED = re.compile(rf"(?<!\w)({NEGATIONS})[- .]+$")
 _DENIED_AFTER = re.compile(r"[ :=]+((no|false)$|(değil|olmayan|dışı|nahi)\b)")
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?")
@@ -63,17 +64,17 @@ def _cells_with_words(values: ValueColumn, words: str) -> list[bool]:
     wanted, key = re.escape(folded(words).replace("_", " ")), _key(words)
     pattern = re.compile(rf"(?<!\w)(?<!\d[.,\-/]){wanted}(?!\w|(?<=\d)[.,\-/]\d)")
 
-    def says(text: str, meant: Meaning) -> bool:
+    def says(text: str) -> bool:
         # "No material" is a reason of its own, and does not deny that the stop was about material.
-        lacks = meant is Meaning.WAITING and text.startswith("no ")
+        lacks = text.startswith("no ") and is_waiting(text)
         return any(
             lacks or not (_DENIED.search(text[: found.start()]) or _DENIED_AFTER.match(text[found.end() :]))
             for found in pattern.finditer(text)
         )
 
     return [
-        _key(cell) == key or says(str(_key(cell)), meant) or (not re.search(r"\d", said) and says(said, meant))
-        for cell, said, meant in zip(values.cells, values.phrases, values.meanings, strict=True)
+        _key(cell) == key or says(str(_key(cell))) or (not re.search(r"\d", said) and says(said))
+        for cell, said in zip(values.cells, values.phrases, strict=True)
     ]
 
 
@@ -89,6 +90,22 @@ def _report(option: str, values: ValueColumn, rows: np.ndarray, notes: Notes) ->
     counts = np.bincount(values.codes[rows])
     for k in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)].tolist():
         notes.filtered.append(FilteredValue(option, values.column.title, values.texts[k], int(counts[k])))
+
+
+def filters_for(values: ValueColumn, codes: Sequence[int]) -> list[str]:
+    """The texts COLUMN=VALUE that match the cells with these codes."""
+    return list(dict.fromkeys(f"{values.column.title}={values.texts[k]}" for k in codes))
+
+
+def takes_turns(column: Column | None, cells: LogCells, options: Options) -> bool:
+    """Whether a column's values take turns on one device, as shifts, reasons and states do."""
+    if column is None or column == cells.columns.get("machine"):
+        return False
+    values = cells.values(column)
+    has_states = Meaning.RUNNING in values.meanings or {Meaning.ACTIVE, Meaning.FAULT} <= set(values.meanings)
+    has_states |= any(any(equal_cells(values, word)) for word in options.up)
+    is_sparse = values.spread([not text for text in values.texts], bool).mean() > 0.25  # Running rows have no reason.
+    return has_states or bool(is_sparse) or role_of(column) in ("state", "reason") or marks_periods(column)
 
 
 def kept_by(filters: Sequence[Filter], cells: LogCells) -> np.ndarray:
@@ -147,7 +164,7 @@ def _doubt_denials(each: Filter, values: ValueColumn, found: Sequence[bool], not
         words = said.split()
         short = [n for n, word in enumerate(words) if len(word) <= 4 and word.isalpha()]
         plain = [matched[rest] for n in short if (rest := " ".join(words[:n] + words[n + 1 :])) in matched]
-        if plain and values.meanings[k] is Meaning.UNKNOWN:
+        if plain and meaning_of(said) is Meaning.UNKNOWN:
             title, value = values.column.title, values.texts[plain[0]]
             cause = f"{each.text!r} leaves out {values.texts[k]!r} as well as {value!r}"
             other = Alternative("only the latter is meant", {"exclude": [f"{title}={value}"]}, instead_of=each.text)

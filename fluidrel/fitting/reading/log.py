@@ -4,34 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluidrel.errors import ModelError, WarningText
-from fluidrel.fitting.notes import Alternative, Notes, Question
+from fluidrel.errors import WarningText
+from fluidrel.fitting.notes import Notes
 from fluidrel.fitting.options import Options
-from fluidrel.fitting.reading.cells import ColumnStore, LogCells, ValueColumn
-from fluidrel.fitting.reading.columns import LogLayout, unused_titles
-from fluidrel.fitting.reading.filters import Filter, equal_cells, excluded_by, kept_by, report_not_kept
+from fluidrel.fitting.reading.cells import ColumnStore, LogCells
+from fluidrel.fitting.reading.columns import LogLayout
+from fluidrel.fitting.reading.ends import row_ends
+from fluidrel.fitting.reading.filters import Filter, excluded_by, kept_by, report_not_kept, takes_turns
 from fluidrel.fitting.reading.machines import doubt_machines, find_machines, machines_by_shape
-from fluidrel.fitting.reading.roles import marks_periods, role_of
+from fluidrel.fitting.reading.planned import doubt_planned_stops
+from fluidrel.fitting.reading.questions import ask_for_ends_or_states, ask_if_machines_are_states
 from fluidrel.fitting.reading.spans import SpanReader, Spans, separate_rounded_stops
-from fluidrel.fitting.reading.states import (
-    DOWN,
-    EARLIER,
-    KINDS,
-    MOST_STATES,
-    NEITHER,
-    STATE_QUESTION,
-    UP,
-    States,
-    durations_look_back,
-    find_states,
-    likely_states,
-    state_ends,
-    with_shares,
-)
-from fluidrel.fitting.reading.stop_lists import doubt_column_of_machines, doubt_planned_stops, doubt_that_rows_are_stops
+from fluidrel.fitting.reading.states import DOWN, KINDS, NEITHER, UP, States, find_states
+from fluidrel.fitting.reading.stop_lists import doubt_that_rows_are_stops
 from fluidrel.fitting.reading.succession import Succession
 from fluidrel.fitting.reading.timestamps import BLANK
-from fluidrel.fitting.reading.words import NOT_RUNNING, Meaning
 from fluidrel.io.headers import Column
 from fluidrel.support.arrays import Floats
 
@@ -75,13 +62,8 @@ def read_log(layout: LogLayout, store: ColumnStore, options: Options, notes: Not
         for argument, texts in (("only", options.only), ("exclude", options.exclude))
     )
     state, by = (table.column(o, t) if t else None for o, t in (("state", options.state), ("by", options.by)))
-    cells = LogCells(layout, store, named := [c for c in (state, by, *(f.column for f in (*only, *exclude))) if c])
-    spans = SpanReader(cells, notes, options.date_order, options.duration_unit, options.decimal).spans()
-    if "machine" not in layout.columns and (column := machines_by_shape(cells, spans, options)):
-        cells = LogCells(layout := layout.with_machine(column), store, named)
-    if layout.by_shape:
-        found = ", ".join(f"{role.replace('_', ' ')} {layout.columns[role].title!r}" for role in layout.by_shape)
-        notes.assume(WarningText(f"known by their cells and not by their titles: {found}", code="columns_by_cells"))
+    named = [column for column in (state, by, *(each.column for each in (*only, *exclude))) if column]
+    cells, spans = _cells_and_spans(layout, store, named, options, notes)
     usable = np.ones(len(spans.start), bool)
 
     def drop(reason: str, rows: np.ndarray) -> None:
@@ -94,14 +76,14 @@ def read_log(layout: LogLayout, store: ColumnStore, options: Options, notes: Not
 
     notes.dropped["a repeated header"] = cells.repeated_headers
     # The row of another shift, product or state still ends the state before it. That of another line does not.
-    choose(kept_by([each for each in only if not _takes_turns(each.column, cells, options)], cells))
+    choose(kept_by([each for each in only if not takes_turns(each.column, cells, options)], cells))
     drop("no start", np.asarray(cells.stamps["start"].codes) == BLANK)
     drop("no date", np.isnan(spans.start))
-    doubt_column_of_machines(cells, spans, usable, options)
+    ask_if_machines_are_states(cells, spans, usable, options)
     names, machine = find_machines(cells, usable, options.name, notes)
     states = _states(cells, spans, machine, usable, options, notes)
     kind = states.values.spread(states.kinds, np.int8) if states else np.full(len(usable), DOWN, np.int8)
-    end, unended, step = _ends(cells, spans, states, machine, usable, notes)
+    end, unended, step = row_ends(cells, spans, states, machine, usable, notes)
     chosen = kept_by(only, cells)
     if states and states.tile and not (chosen & usable & (kind == UP)).any():
         # A filter that no running row passes chooses among the stops, and leaves the uptime as it is.
@@ -138,7 +120,7 @@ def read_log(layout: LogLayout, store: ColumnStore, options: Options, notes: Not
     if spans.rounding and not (kind == UP).any():
         start, end = separate_rounded_stops(machine[usable], start, end, spans.rounding)
     form = Form(
-        columns=layout.columns | ({"state": states.values.column} if states else {}) | ({"by": by} if by else {}),
+        columns=cells.columns | ({"state": states.values.column} if states else {}) | ({"by": by} if by else {}),
         rows=len(usable) + cells.repeated_headers,
         reasons=reasons,
         states={name: KINDS[k] for k in (UP, DOWN, NEITHER) for name in states.names(k)} if states else {},
@@ -151,15 +133,18 @@ def read_log(layout: LogLayout, store: ColumnStore, options: Options, notes: Not
     return Log(form, names, machine[usable], start, end, kind[usable], unended[usable], reason[usable])
 
 
-def _takes_turns(column: Column | None, cells: LogCells, options: Options) -> bool:
-    """Whether a column's values take turns on one device, as shifts, reasons and states do."""
-    if column is None or column == cells.columns.get("machine"):
-        return False
-    values = cells.values(column)
-    has_states = Meaning.RUNNING in values.meanings or {Meaning.ACTIVE, Meaning.FAULT} <= set(values.meanings)
-    has_states |= any(any(equal_cells(values, word)) for word in options.up)
-    is_sparse = values.spread([not text for text in values.texts], bool).mean() > 0.25  # Running rows have no reason.
-    return has_states or bool(is_sparse) or role_of(column) in ("state", "reason") or marks_periods(column)
+def _cells_and_spans(
+    layout: LogLayout, store: ColumnStore, named: list[Column], options: Options, notes: Notes
+) -> tuple[LogCells, Spans]:
+    """The log's columns and each row's times. Those times may show a column of machines that no title did."""
+    cells = LogCells(layout, store, named)
+    spans = SpanReader(cells, notes, options.date_order, options.duration_unit, options.decimal).spans()
+    if "machine" not in layout.columns and (column := machines_by_shape(cells, spans, options)):
+        cells = LogCells(layout := layout.with_machine(column), store, named)
+    if layout.by_shape:
+        found = ", ".join(f"{role.replace('_', ' ')} {layout.columns[role].title!r}" for role in layout.by_shape)
+        notes.assume(WarningText(f"known by their cells and not by their titles: {found}", code="columns_by_cells"))
+    return cells, spans
 
 
 def _states(
@@ -172,65 +157,4 @@ def _states(
     states = find_states(cells, rows, options, notes)
     if states or (spans.end is not None and options.kind != "states"):
         return states
-    cause, answers = "no column gives a state that is known", []
-    if spans.end is None:
-        cause = "no column gives each stop's end or length, or a state that is known"
-        ends, lengths = (unused_titles(cells.layout, content) for content in ("times", "numbers"))
-        answers += [Alternative("name the end with", {"end": title}) for title in ends]
-        answers += [Alternative("name the length with", {"duration": title}) for title in lengths]
-    columns = [v for v in cells.labels if 1 < len(v.cells) <= MOST_STATES and not set(v.meanings) <= NOT_RUNNING]
-    if times := {values: rows.time_by_code(values.codes, len(values.cells)) for values in columns}:
-        # The likeliest column of states is headed so, or else has one value that takes most of the time.
-        best = max(times, key=lambda v: (role_of(v.column) == "state", _lead(v, times[v]), -len(v.cells)))
-        cause += (
-            f" (which states of column {best.column.title!r} run and fail? It has {with_shares(best, times[best])})"
-        )
-        answers.insert(0, Alternative(STATE_QUESTION, likely_states(best, rows.rows, times[best])))
-    raise Question(
-        ModelError(cause, "export the log with one", code="missing_column", path=("end",), place=""), answers
-    )
-
-
-def _lead(values: ValueColumn, times: Floats) -> float:
-    """Roughly the share of the time that a column's leading value takes, or less if that value is a blank."""
-    return round(times.max() / (times.sum() or 1), 1) - 0.1 * (not values.texts[times.argmax()])
-
-
-def _ends(
-    cells: LogCells, spans: Spans, states: States | None, machine: np.ndarray, usable: np.ndarray, notes: Notes
-) -> tuple[Floats, np.ndarray, float]:
-    """The end of every row, a mask of the ends that are unknown, and the time between samples or 0."""
-    start, end = spans.start, np.full(len(usable), np.nan) if spans.end is None else spans.end.copy()
-    if states is None or not states.tile or not spans.timed or not usable.any():
-        return np.where(np.isnan(end), start, end), np.isnan(end), 0.0
-    rows, kind = np.flatnonzero(usable), states.values.spread(states.kinds, np.int8)
-    if spans.end is not None and "end" not in cells.columns:
-        if durations_look_back(machine[rows], start[rows], end[rows]):
-            if not any(EARLIER & set(column.words) for column in cells.layout.labels):
-                title = cells.columns["duration"].title
-                raise ModelError(
-                    f"column {title!r} gives the time since the row before, so it is unclear whether a row's state "
-                    "then ends or begins",
-                    "if it begins, remove that column, and if it ends, add one with each start",
-                    code="ambiguous",
-                    path=("columns", title),
-                    place="",
-                )
-            end[:] = np.nan
-        elif np.mean((end == start)[kind == UP]) > 0.5:  # The column counts only downtime.
-            end[end == start] = np.nan
-    unended, step = np.isnan(end), 0.0
-    if unended.any():
-        following, last, step = state_ends(machine[rows], start[rows], states.values.codes[rows], kind[rows])
-        end[rows] = np.where(unended[rows], following, end[rows])
-        if unended.mean() > 0.5 and step:
-            cause = (
-                f"rows are samples, {step:g} s apart; where several are missing, time is neither uptime nor downtime"
-            )
-            notes.assume(WarningText(cause, code="rows_are_samples"))
-        elif unended.mean() > 0.5:
-            cause = "rows are changes, and each state lasts until the device's next row"
-            notes.assume(WarningText(cause, code="rows_are_changes"))
-        step *= bool(unended.all())
-        unended[rows] &= last
-    return np.where(np.isnan(end), start, end), unended, step
+    raise ask_for_ends_or_states(cells, rows)

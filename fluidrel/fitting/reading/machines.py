@@ -127,7 +127,7 @@ def doubt_machines(cells: LogCells, rows: Succession, up: np.ndarray | None, opt
     named = "machine" in cells.columns
     for values in _unknown_columns(cells, len(rows.rows), options):
         if _tells_apart(values, rows, up, needs_overlaps=named):
-            title, present = values.column.title, [values.texts[k] for k in np.unique(values.codes[rows.rows])]
+            title, present = values.column.title, [values.texts[k] for k in values.present(rows.rows)]
             cause = f"rows with {listing(present)} in column {title!r} were pooled as those of one device"
             changes = {"only": [f"{title}={present[0]}"]} if named else {"machine": title}
             other = Alternative("those are different machines", changes)

@@ -23,7 +23,6 @@ STATE_QUESTION = "if those are states, say which run and fail with --up and --do
 MOST_STATES = 200  # A column with more values than this is taken for states only if it is named.
 EARLIER = frozenset({"previous", "prev", "old", "from", "last", "prior", "before"})
 _ONE_KIND = {UP: "export the times when it runs too, or each stop's end", DOWN: "export a log that has failures"}
-_LOST_SAMPLES = 2.5  # In steps. One sample may go missing; after a longer silence the state is unknown.
 
 
 class States(NamedTuple):
@@ -192,40 +191,3 @@ def likely_states(values: ValueColumn, rows: np.ndarray, times: Floats, kinds: S
     rest = [k for k in free if k != up or UP in kinds] or free
     down = max(rest, key=lambda k: (values.meanings[k] is Meaning.FAULT, counts[k]))
     return {"state": values.column.title, "up": [values.texts[up]], "down": [values.texts[down]]}
-
-
-def durations_look_back(machine: np.ndarray, start: Floats, end: Floats) -> bool:
-    """Whether each row's length is the time since the row before, and not that until the next."""
-    order = np.lexsort((start, machine))
-    steps, lengths, same = np.diff(start[order]), (end - start)[order], np.diff(machine[order]) == 0
-    back, forth = ((np.abs(steps - own)[same] <= 1).sum() for own in (lengths[1:], lengths[:-1]))
-    return bool(back > 0.8 * same.sum() and forth < back / 2)
-
-
-def state_ends(
-    machine: np.ndarray, start: Floats, state: np.ndarray, kind: np.ndarray
-) -> tuple[Floats, np.ndarray, float]:
-    """The ends of rows that have only a time, which rows are their device's last, and the step if they are samples.
-
-    A state lasts until the device's next row. Samples repeat their state at a fixed step, and say nothing of a time
-    when none were taken.
-    """
-    backwards = len(start) > 1 and start[0] > start[-1]  # Rows of one instant then stand newest first too.
-    order = np.lexsort((-np.arange(len(start)) if backwards else np.arange(len(start)), start, machine))
-    last = np.diff(machine[order], append=-2) != 0
-    lengths = np.where(last, 0.0, np.diff(start[order], append=0))
-    repeats = lengths[(np.diff(state[order], append=-1) == 0) & (lengths > 0)]
-    step = 0.0
-    if len(repeats) > (lengths > 0).sum() / 3:
-        steps = np.zeros(len(start))
-        for rows in np.split(np.arange(len(start)), np.flatnonzero(last)[:-1] + 1):
-            own = lengths[rows][lengths[rows] > 0]
-            if len(own) and np.mean(np.abs(own / np.median(own) - 1) < 0.5) > 0.7:
-                steps[rows] = np.median(own)
-        silent, down = (steps > 0) & (lengths > _LOST_SAMPLES * steps), kind[order] == DOWN
-        if 2 * (silent & down).sum() > down.sum():  # A row for each part made, and silence while the device is down.
-            silent &= ~down
-        lengths, step = np.where(silent | last, steps, lengths), float(steps.max())
-    end, final = np.empty(len(start)), np.empty(len(start), bool)
-    end[order], final[order] = start[order] + lengths, last
-    return end, final, step

@@ -14,6 +14,7 @@ from fluidrel.support.arrays import Floats
 NEAR = 60.0  # Rows that are no further apart than this touch, since many logs give times to the minute.
 SHIFTS_CHANGE = 900.0  # Shifts change at multiples of this many seconds after midnight.
 NIGHT = 4 * 3600.0  # A longer time of day in which no row starts may be a night.
+OFTEN = 0.2  # If a value changes at a larger share of the rows, and they touch there, that is no chance.
 _DAY_OFF = 20 * 3600.0  # A longer gap between rows may be a day off.
 
 
@@ -132,5 +133,5 @@ class Succession:
         """
         close = (self.gaps > 0) & (self.gaps <= NEAR)
         cuts = close & (self.start[1:] % SHIFTS_CHANGE == 0)
-        cuts &= 2 * cuts.sum() > close.sum()
+        cuts &= (2 * cuts.sum() > close.sum()) & ((cuts.sum() > 1) | (self.start[1:] % 3600 == 0))
         return self.rows[:-1][cuts], self.start[1:][cuts]
