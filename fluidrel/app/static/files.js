@@ -167,7 +167,9 @@ export function dialog() {
     h("div.controls", null, kind("load", "A model, or a table of machines"), kind("fit", "A log of stops or states")),
     reading.tooLarge && h("p.problem", { role: "alert" }, reading.tooLarge),
     progress("reading", task === "fit" ? "Fitting" : "Reading"),
-    reading.asModel && h("p.hint", null, `Nor could it be read as a table of machines: ${reading.asModel[0].text}`),
+    reading.asModel &&
+      !job?.answer &&
+      h("p.hint", null, `Nor could it be read as a table of machines: ${reading.asModel[0].text}`),
     task === "fit" && job?.answer && fitted(job.answer),
     h(
       "details",
