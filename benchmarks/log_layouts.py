@@ -193,6 +193,8 @@ def random_case(seed):
     if "duration" in titles:
         titles["duration"] += suffix
     case.settings = {role: title for role, title in titles.items() if role != "state"} | {"shifts": [plant.shift]}
+    if {"date", "end"} <= titles.keys():
+        case.settings.setdefault("end_date", titles["date"])
     if form == "alarms":
         (case.given if rng.random() < 0.6 else case.settings)["only"] = [f"{titles['state']}={names['down']}"]
     elif form == "stops":

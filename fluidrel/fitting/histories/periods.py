@@ -35,5 +35,5 @@ class WorkingTime(Calendar):
         found = (starts % SHIFTS_CHANGE == 0) & (not self.by_day)
         ends, starts = ends[found], starts[found]
         unworked = self.worked(starts) - self.worked(ends) <= self.slack + NEAR
-        found[found] = (-ends % SHIFTS_CHANGE <= NEAR) & self._spans_break(ends, starts) & unworked
+        found[found] = ((ends + NEAR) % SHIFTS_CHANGE <= 2 * NEAR) & self._spans_break(ends, starts) & unworked
         return found

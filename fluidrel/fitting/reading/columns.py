@@ -67,6 +67,7 @@ def _candidates(table: InputTable, options: Options) -> tuple[Roles, list[str]]:
         role: [c for c in table.columns if folded(c.title) == folded(title)] for role, title in options.titles.items()
     }
     states = {folded(word) for word in (*options.up, *options.down)}
+    reserved = [c for role, columns in given.items() for c in columns if role != "end_date"]  # That may be the start's.
     found: Roles = {}
     dated = any(
         role_of(c) in _TIMES and not (c.unit and clock_unit(table, c)) and first_stamps(table, c) for c in table.columns
@@ -79,7 +80,7 @@ def _candidates(table: InputTable, options: Options) -> tuple[Roles, list[str]]:
             role = "repaired" if "repair" in column.words else "moment"  # "Down time" says when, not how long.
         elif role == "machine" and not names_machine(column) and _holds_states(table, column, states):
             role = "state"  # As in "statut machine".
-        if role and column not in chain(*given.values()) and _fits(table, column, role):
+        if role and column not in reserved and _fits(table, column, role):
             found.setdefault(role, []).append(column)
     found |= given
 

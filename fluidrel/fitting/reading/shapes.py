@@ -17,7 +17,7 @@ from fluidrel.model.calendars import DAY
 from fluidrel.support.arrays import Floats
 
 _FEWEST = 3  # Fewer rows show no shape.
-_SHORT = 3 * 3600.0  # A column of "times of day" that are mostly earlier than this holds durations.
+_SHORT = 3 * 3600.0  # A column of "times of day" that are mostly earlier than this may hold durations.
 
 Roles = dict[str, list[Column]]
 """The columns that could serve each role."""
@@ -37,6 +37,12 @@ class _Stamps(NamedTuple):
     @property
     def timed(self) -> bool:
         return bool(np.nan_to_num(self.seconds).any())
+
+    @property
+    def are_lengths(self) -> bool:
+        """Whether cells like 0:15:00 are durations, being short and in no order, unlike times of day."""
+        steps = np.sign(np.diff(self.seconds[np.isfinite(self.seconds)]))
+        return not self.dated and np.nanmedian(self.seconds) <= _SHORT and abs(steps.sum()) <= 0.6 * len(steps)
 
 
 @once_per_column
@@ -76,7 +82,15 @@ def _ends(end: _Stamps, start: _Stamps) -> bool:
         later, earlier = (each.days * DAY + each.seconds for each in (end, start))
         return _follows(later, earlier) and bool(np.nansum(later - earlier) > 0)
     lengths = ((end.seconds - start.seconds) % DAY)[np.isfinite(end.seconds - start.seconds)]
-    return len(lengths) >= _FEWEST and 0 < median(lengths) < DAY / 3
+    if len(lengths) < _FEWEST or not 0 < median(lengths) < DAY / 3:
+        return False
+    # An end moves with its start, so the lengths vary less than the ends do. Beside a duration they would vary more.
+    return _likeness(lengths) >= _likeness(end.seconds)
+
+
+def _likeness(seconds: Floats) -> float:
+    """How alike these times of day are, from 0 if they are spread round the clock to 1 if they are equal."""
+    return float(abs(np.nanmean(np.exp(2j * np.pi * seconds / DAY))))
 
 
 def _with_dates_beside(pair: Sequence[_Stamps], dates: Sequence[_Stamps]) -> Sequence[_Stamps]:
@@ -102,7 +116,7 @@ def complete_times(table: InputTable, found: Roles, given: Sequence[str]) -> lis
     def free(timed: bool) -> list[_Stamps]:
         taken = {c for role, columns in found.items() if role not in ("moment", "day") for c in columns}
         unclaimed = (own for c, own in stamps.items() if c not in taken and not NOT_THE_STOP & set(c.words))
-        return [own for own in unclaimed if own.timed == timed and (own.dated or np.nanmedian(own.seconds) > _SHORT)]
+        return [own for own in unclaimed if own.timed == timed and not own.are_lengths]
 
     def is_span(start: _Stamps, end: _Stamps) -> bool:
         dates = [own for own in stamps.values() if not own.timed]

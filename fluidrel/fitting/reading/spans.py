@@ -159,6 +159,15 @@ class SpanReader:
                 cause = "ends have no date, so each stop was taken to end within 24 hours"
                 others = (Alternative("another column has their dates", {"end_date": title}) for title in dates)
                 self.notes.guess(WarningText(cause, code="ends_undated"), *others)
+            if "end_date" in self.cells.layout.by_shape and np.mean(end - start > DAY) > 1 / 3:
+                columns = self.cells.columns
+                cause = (
+                    f"column {columns['end_date'].title!r} was taken for the ends' dates, so many rows last for days"
+                )
+                other = Alternative(
+                    "it dates something else", {"end_date": columns.get("date", columns["start"]).title}
+                )
+                self.notes.guess(WarningText(cause, code="ends_undated"), other)
             if (long := overnight & (end - start > DAY / 2)).any():
                 row, remedy = self.cells.row(long), "check that start and end are not swapped"
                 cause = f"{long.sum():,} stops over midnight last more than 12 hours, as in row {row}"
