@@ -42,7 +42,7 @@ class _Stamps(NamedTuple):
     def are_lengths(self) -> bool:
         """Whether cells like 0:15:00 are durations, being short and in no order, unlike times of day."""
         steps = np.sign(np.diff(self.seconds[np.isfinite(self.seconds)]))
-        return not self.dated and np.nanmedian(self.seconds) <= _SHORT and abs(steps.sum()) <= 0.6 * len(steps)
+        return not self.dated and bool(np.nanmedian(self.seconds) <= _SHORT and abs(steps.sum()) <= 0.6 * len(steps))
 
 
 @once_per_column
