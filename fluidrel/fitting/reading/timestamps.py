@@ -10,6 +10,7 @@ import re
 from array import array
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -87,9 +88,9 @@ class TimestampColumn:
         days, rest = np.divmod(microseconds, 86_400_000_000)
         days, first, index = np.unique(days, return_index=True, return_inverse=True)
         codes = [self._code(_UNIX_ZERO + day, rows[k]) for day, k in zip(days.tolist(), first.tolist(), strict=True)]
-        self.codes.extend(np.array(codes)[index].tolist())
-        self.seconds.extend((rest / 1e6).tolist())
-        self.offsets.extend([np.nan] * len(rows))
+        self.codes.frombytes(np.array(codes, np.intc)[index].tobytes())
+        self.seconds.frombytes((rest / 1e6).tobytes())
+        self.offsets.frombytes(np.full(len(rows), np.nan, np.float32).tobytes())
 
     def _code(self, date: Date, row: int) -> int:
         if date not in self.dates:
@@ -100,7 +101,7 @@ class TimestampColumn:
     def days(self, order: str) -> np.ndarray:
         """The ordinal of each cell's date, or NaN."""
         ordinals = [date if isinstance(date, int) else read_date(date, order) for date in self.dates]
-        return np.array([*ordinals, np.nan, np.nan], float)[np.array(self.codes, int)]
+        return np.array([*ordinals, np.nan, np.nan], float)[np.asarray(self.codes)]
 
 
 def split_timestamp(
@@ -161,6 +162,7 @@ def _from_number(number: float, unit: float | None, day_zero: int, cell: Any) ->
     raise ModelError(f"{brief(text_of(cell))} is not a date or time", remedy, code="bad_cell")
 
 
+@lru_cache(4096)
 def read_date(text: str, order: str) -> int | None:
     """The date's ordinal, with `order` used only where the text leaves it open. None if it is no date."""
     parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|[年月日]", " ", _WEEKDAY.sub("", text)))
