@@ -95,7 +95,9 @@ def works(first=300_000, count=200):
 
 
 def print_rows(heading, rows, titles):
-    print(f"| {heading} | Lines | Throughput | Within its bound | Work in process | Within its bound | With a warning |")
+    print(
+        f"| {heading} | Lines | Throughput | Within its bound | Work in process | Within its bound | With a warning |"
+    )
     print("|---|---|---|---|---|---|---|")
     for title in titles:
         found = rows[title]

@@ -108,7 +108,7 @@ def test_whole_capacities_from_a_total_too_large_to_count(total):
     assert best.capability == pytest.approx(fr.solve(BOTTLING.with_values({"table.capacity": total})).capability)
 
 
-@pytest.mark.parametrize("odd", [math.nan, math.inf])
+@pytest.mark.parametrize("odd", [math.nan, -math.inf])  # An infinite capacity is an unbounded one.
 @pytest.mark.parametrize("rates", [[100, 110], list(range(100, 112))], ids=["curves", "map"])
 def test_a_sweep_reports_a_value_that_is_not_finite_and_draws_the_rest(odd, rates, tmp_path):
     swept = fr.sweep(BOTTLING, {"table.capacity": [1, odd, 5, 1000], "filler.rate": [odd, *rates]})

@@ -80,6 +80,7 @@ def reduced(line: Line) -> Reduction:
     if line.format < 3:
         return Reduction(line)
     steps: list[Callable[[LineResult], LineResult]] = [with_no_rework] * bool(line.reworks)
+    steps += [partial(in_calendar_time, 0.0)] * bool(line.schedules and not line.timetables)
     line = _without_idle_keys(line)
     goes_on = any(buffer.end or buffer.travel_time or buffer.total_failure_rate for buffer in line.buffers)
     if not goes_on and (breaks := line.shared_timetable(range(len(line.devices)))):

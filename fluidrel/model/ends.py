@@ -55,8 +55,8 @@ class Arrivals(End):
         >>> import fluidrel as fr
         >>> orders = fr.Buffer(capacity="unbounded", arrivals=fr.Arrivals(interval=fr.Exponential(mean=5)))
         >>> desk = fr.Device(name="desk", cycle_time=fr.Exponential(mean=4))
-        >>> round(fr.solve(fr.Line.series(orders, desk)).lead_time, 4)
-        20.0
+        >>> print(f"{fr.solve(fr.Line.series(orders, desk)).lead_time:.4f}")
+        20.0000
     """
 
     batch: Count = 1
@@ -86,8 +86,8 @@ class Demand(End):
         >>> import fluidrel as fr
         >>> store = fr.Buffer(name="store", capacity=20, demand=fr.Demand(rate=0.8, backlog=True))
         >>> press = fr.Device(name="press", rate=1, mtbf=90, mttr=10)
-        >>> round(fr.solve(fr.Line.series(press, store)).buffers["store"].fill_rate, 3)
-        0.889
+        >>> print(f"{fr.solve(fr.Line.series(press, store)).buffers['store'].fill_rate:.1%}")
+        88.9%
     """
 
     backlog: StrictBool = False

@@ -32,11 +32,11 @@ def plain_warnings(warnings: Sequence[str]) -> dict[str, list[str]]:
 def plain(value: Any) -> Any:
     """Dataclasses, mappings and arrays as dicts, lists, Python numbers and ordinary strings.
 
-    A dataclass gives its fields that are not None or HIDDEN, then the properties that its `_JSON_PROPERTIES` names. Its
-    "warnings" are followed by "warning_codes".
+    A dataclass gives the fields that it holds, unless None or HIDDEN, then the properties that its `_JSON_PROPERTIES`
+    names. Its "warnings" are followed by "warning_codes".
     """
     if is_dataclass(value):
-        names = [f.name for f in fields(value) if not f.metadata.get("hidden")]
+        names = [f.name for f in fields(value) if f.name in vars(value) and not f.metadata.get("hidden")]
         data: dict[str, Any] = {}
         for name in (*names, *getattr(value, "_JSON_PROPERTIES", ())):
             if (item := getattr(value, name)) is not None:

@@ -11,8 +11,23 @@ from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.text import number, percent, plus_minus
 
 
+class _Unscheduled(float):
+    """The share `off` of a device in a line without schedules. It reads as 0, and is no part of the result's data."""
+
+
+UNSCHEDULED = _Unscheduled()
+
+
+class _Figures:
+    """Figures of which some apply only to some lines. The others keep their defaults, but are left out of the data."""
+
+    def __post_init__(self) -> None:
+        for key in [key for key, value in vars(self).items() if value is None or type(value) is _Unscheduled]:
+            del vars(self)[key]
+
+
 @dataclass(frozen=True)
-class DeviceResult:
+class DeviceResult(_Figures):
     """A device's steady-state figures.
 
     `throughput` is the rate of all that it works on, scrap included, and `utilisation` is that over its top rate.
@@ -28,13 +43,13 @@ class DeviceResult:
     down: float
     utilisation: float
     _: KW_ONLY
-    off: float = 0.0
+    off: float = UNSCHEDULED
     reworked: float | None = None
     rework_queue: float | None = None
 
 
 @dataclass(frozen=True)
-class BufferResult:
+class BufferResult(_Figures):
     """A buffer's mean content, and the shares of time that it is empty, full and under repair.
 
     With arrivals it has the share of them that is `lost`. With demand it has the `fill_rate`, which is the share that

@@ -106,8 +106,8 @@ def simulated_figures(line: Line, sums: Floats, lead_times: Floats, allowance: A
     sizes = np.column_stack([allowance.wip * levels[0], np.full((len(line.buffers), DOWN), allowance.time)])
     stocks = wip_and_lead_time(line, list(flows[..., 0].T), list(levels.T), list(inside.T), queued)
     more: list[dict[str, float]] = [{} for _ in line.devices]
-    for d, fields in enumerate(more if columns.is_wide else ()):
-        added = {"off": off[:, d] / spans[:, d, 0]}
+    for d, fields in enumerate(more if line.schedules or line.reworks else ()):
+        added = {"off": off[:, d] / spans[:, d, 0]} if line.schedules else {}
         if line.reworks:
             added |= {"reworked": stocks.reworked[line.layout.station_of[d]], "rework_queue": queued[d]}
         fields |= _with_half_widths(added, dict.fromkeys(added, 0.0))

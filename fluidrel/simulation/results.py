@@ -8,7 +8,7 @@ import numpy as np
 
 from fluidrel.model.arguments import value
 from fluidrel.results.base import HIDDEN, Rows
-from fluidrel.results.line import BufferResult, CrewResult, DeviceResult, LineResult, PalletsResult
+from fluidrel.results.line import UNSCHEDULED, BufferResult, CrewResult, DeviceResult, LineResult, PalletsResult
 from fluidrel.simulation.analysis.estimates import estimate
 from fluidrel.support.frozen import FrozenDict
 from fluidrel.support.text import number, percent, plus_minus
@@ -27,7 +27,7 @@ class SimulatedDevice(DeviceResult):
     down_half_width: float
     utilisation_half_width: float
     _: KW_ONLY
-    off_half_width: float = 0.0
+    off_half_width: float = UNSCHEDULED
     reworked_half_width: float | None = None
     rework_queue_half_width: float | None = None
 

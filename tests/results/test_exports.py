@@ -110,7 +110,7 @@ def test_names_stay_text(tmp_path):
 
 
 def test_what_cannot_be_written_says_why(tmp_path, monkeypatch):
-    swept = fr.sweep(fr.load(PAIR), {"table.capacity": [1, 2, float("nan"), float("inf")]})
+    swept = fr.sweep(fr.load(PAIR), {"table.capacity": [1, 2, float("nan"), float("-inf")]})
     swept.to_excel(tmp_path / "s.xlsx")
     assert pd.read_excel(tmp_path / "s.xlsx")["capability"].isna().tolist() == [False, False, True, True]
     monkeypatch.setattr("fluidrel.io.table_output._MOST_ROWS", 4)

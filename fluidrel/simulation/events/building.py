@@ -113,7 +113,7 @@ def _conveyors(line: Line, buffers: list[dict[str, Any]]) -> int:
         raise ModelError(cause, remedy, code="too_large", path=path, place=place_of(path, line))
     for b, loads in expected.items():
         buffer = line.buffers[b]
-        length = int(min(4 * loads + 1024, buffer.capacity if line.material == "parts" else math.inf))
+        length = int(min(4 * loads + 1024, buffer.capacity) if line.material == "parts" else 4 * loads + 512)
         buffers[b] |= {"travel": buffer.travel_time, "supply": 0.0, "belt": total, "belt_length": length}
         total += length
     return total

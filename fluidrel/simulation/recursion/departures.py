@@ -120,6 +120,14 @@ def _work(state: RecursionState, station: StationState, machine: MachineState, s
 
 
 @step
+def _rework(state: RecursionState, machine: MachineState) -> None:
+    """Draw whether a machine must do its part again. It then does so in the same sweep, or others would run ahead."""
+    if sample(state.streams[machine.rework], state.numbers):
+        machine.work = machine.fixed if machine.fixed > 0 else sample(state.streams[machine.cycle], state.numbers)
+        machine.made, machine.phase = machine.made + 1, BUSY
+
+
+@step
 def _leave(state: RecursionState, station: StationState, machine: MachineState, simple: bool) -> None:
     """Free a machine whose part has left, and the pallets whose loops end at its station."""
     machine.phase = IDLE
@@ -130,12 +138,8 @@ def _leave(state: RecursionState, station: StationState, machine: MachineState, 
 
 @step
 def _end(state: RecursionState, station: StationState, machine: MachineState, simple: bool) -> None:
-    """End a cycle. Its part is done again, is scrapped, leaves the line, or is offered to the next buffer."""
+    """End a cycle. Its part is scrapped, leaves the line, or is offered to the next buffer."""
     machine.made += 1
-    if not simple and machine.reworks and sample(state.streams[machine.rework], state.numbers):
-        machine.work = machine.fixed if machine.fixed > 0 else sample(state.streams[machine.cycle], state.numbers)
-        machine.phase = BUSY
-        return
     good = simple or not (machine.scraps and sample(state.streams[machine.scrap], state.numbers))
     if station.is_final:
         line = state.line[0]
@@ -194,6 +198,8 @@ def _advance(state: RecursionState, station: StationState, simple: bool) -> int:
             if is_parallel and station.is_final:
                 continue
         _work(state, station, machine, simple)
+        if not simple and machine.reworks and machine.phase == ENDED:
+            _rework(state, machine)
         if machine.phase == ENDED and not is_parallel:
             break
     _end(state, station, machine, simple)
