@@ -7,7 +7,7 @@ import { isEmpty, limits } from "./jobs.js";
 import { arrange, place, route, wayBack } from "./layout.js";
 import { CAPTION, buffer, captionLines, captions, device, endFigures, pace, reworkWords, speed } from "./shapes.js";
 import { at, edit, state, update } from "./store.js";
-import { NOUNS, number, percent, sharesOf, short } from "./words.js";
+import { NOUNS, number, percent, sharesIn, short } from "./words.js";
 
 const SCALES = [1.3, 1.15, 1, 0.92, 0.84, 0.78, 0.72]; // The largest is taken that shows the whole line, unwrapped if possible.
 
@@ -30,7 +30,7 @@ function description(part, isDevice, figures) {
       speed(part, unit),
       ...captions(model, part),
       part.rework && `${reworkWords(part.rework)} to ${part.rework.to ?? "?"}`,
-      ...(figures ? sharesOf(model).map((key) => `${key} ${percent(figures[key])}`) : []),
+      ...sharesIn(figures ?? {}).map(([key, share]) => `${key} ${percent(share)}`),
       figures?.reworked > 0 && `reworked ${percent(figures.reworked)}`,
     ];
   return [

@@ -5,7 +5,7 @@ import { button, focus, h } from "./dom.js";
 import { idOf } from "./fields.js";
 import { isEmpty, isSolved, jobs, limits, progress, solve } from "./jobs.js";
 import { at, state, update } from "./store.js";
-import { NOUNS, SHARES, capital } from "./words.js";
+import { NOUNS, capital, sharesIn } from "./words.js";
 
 const mostCards = () => (state.model.kind === "line" ? 7 : 5); // A line's are enough for a source and customers.
 const NO_CARDS = [{ key: "capability", title: "throughput", text: "–" }];
@@ -87,7 +87,7 @@ export function results() {
   if (!solved) return h("p.hint", null, "The figures appear here, and follow every edit.");
   const drawn = (rows, k) => {
     if (solved.table_keys[k] === "devices")
-      return withBars(rows, "devices", legend(state.model), (own) => bar(...SHARES.map((key) => [key, own[key]])));
+      return withBars(rows, "devices", legend(state.model), (own) => bar(...sharesIn(own)));
     if (solved.table_keys[k] === "buffers")
       return withBars(rows, "buffers", "how full, on average", (own) =>
         own.share === null ? h("span.help", null, "unbounded") : bar(["level", own.share]),

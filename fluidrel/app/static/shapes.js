@@ -3,7 +3,7 @@
 import { h } from "./dom.js";
 import { END, bodyOf } from "./layout.js";
 import { state } from "./store.js";
-import { SHARES, number, percent, short } from "./words.js";
+import { number, percent, sharesIn, short } from "./words.js";
 
 export const CAPTION = 13; // The height of a line of words below a device.
 const MOST_CAPTIONS = 4;
@@ -101,15 +101,10 @@ export function device(part, figures, { width, height }, limiting) {
     top = -height / 2,
     bar = width - 16;
   let x = 8;
-  const share = (key) => {
-    x += bar * figures[key];
-    return h("rect", {
-      class: key,
-      x: x - bar * figures[key],
-      y: top + height - 14,
-      width: Math.max(bar * figures[key], 0),
-      height: 8,
-    });
+  const piece = ([key, share]) => {
+    const left = x;
+    x += bar * share;
+    return h("rect", { class: key, x: left, y: top + height - 14, width: Math.max(bar * share, 0), height: 8 });
   };
   return [
     part.count > 1 && h("rect.behind", { x: 4, y: top - 4, width, height, rx: 7 }),
@@ -124,7 +119,7 @@ export function device(part, figures, { width, height }, limiting) {
       { x: width / 2, y: top + (lines.length > 1 ? 42 : 38) },
       cut(speed(part, state.model.time_unit), width - 8, "11px"),
     ),
-    h("g.figures", null, figures && SHARES.map(share)),
+    h("g.figures", null, figures && sharesIn(figures).map(piece)),
     h(
       "g",
       null,

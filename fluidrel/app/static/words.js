@@ -49,10 +49,13 @@ export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const label = (key) => KEYS[key]?.[0] ?? capital(key.replaceAll("_", " "));
 export const help = (key) => KEYS[key]?.[1];
 export const NOUNS = { devices: "Device", buffers: "Buffer", crews: "Crew", pallets: "Pallets", schedules: "Schedule" };
-export const SHARES = ["working", "starved", "blocked", "down", "off"];
+const SHARES = ["working", "starved", "blocked", "down", "off"];
 
 /** The shares of time that a model's devices can have. */
 export const sharesOf = (model) => SHARES.filter((key) => key !== "off" || model.schedules?.length);
+
+/** The shares of time that a device's figures give, as pairs of a name and a share. */
+export const sharesIn = (figures) => SHARES.filter((key) => key in figures).map((key) => [key, figures[key]]);
 
 export const rounded = (value, digits) => Number(value.toPrecision(digits));
 const GROUPED = new Intl.NumberFormat("en", { maximumSignificantDigits: 15 });
