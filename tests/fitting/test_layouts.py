@@ -5,7 +5,7 @@ import pytest
 from benchmarks.log_layouts import random_case
 from benchmarks.log_reading import SOUND, outcome
 
-ONCE_MISREAD = [44, 99, 129, 138, 50096, 50301, 50419, 50569]
+ONCE_MISREAD = [44, 99, 129, 138, 50096, 50301, 50419, 50569, 90094]
 
 
 @pytest.mark.parametrize("seed", [*range(5), *ONCE_MISREAD])

@@ -71,7 +71,7 @@ def test_a_gain_across_two_methods_comes_from_paired_runs():
 def test_a_stop_too_rare_to_be_seen_widens_the_gain_of_removing_it():
     rare = fr.Device(name="rare", cycle_time=1, mtbf=1e9, mttr=3e5)
     line = fr.Line.series(rare, material="parts")
-    asked = fr.what_if(line, {"": {"rare.mttr": 1}}, "simulation", precision=0.005, seed=1)
+    asked = fr.what_if(line, {"": {"rare.mttr": 1}}, "simulation", precision=0.005, seed=1, max_seconds=5)
     assert (asked.scenarios[""].gain, asked.scenarios[""].gain_uncertainty) == approx((0, 3e-4), rel=0.01)
 
 

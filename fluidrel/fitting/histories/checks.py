@@ -48,7 +48,11 @@ def check_rows_are_stops(layout: LogLayout, log: Log, histories: Sequence[Histor
     if covered > _NEARLY_ALL:
         cause = f"the rows cover {covered:.0%} of the time, so they cannot all be stops"
         titles = [] if "machine" in log.form.columns else unused_titles(layout, "words")
-        answers = [Alternative("if a column names the machines, give", {"machine": title}) for title in titles]
+        answers = []
+        if "end_date" in layout.by_shape:
+            words = f"if column {layout.columns['end_date'].title!r} does not date the ends, give"
+            answers.append(Alternative(words, layout.without_end_date()))
+        answers += [Alternative("if a column names the machines, give", {"machine": title}) for title in titles]
         answers.append(Alternative("if a column holds states, give", {"kind": "states"}))
         raise Question(ModelError(cause, remedy, code="not_stops"), answers)
     if batches:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fluidrel.errors import ModelError, listing
 from fluidrel.fitting.notes import Alternative, Question
-from fluidrel.fitting.options import COLUMN_OPTIONS, Options
+from fluidrel.fitting.options import COLUMN_OPTIONS, Changes, Options
 from fluidrel.fitting.reading.durations import header_unit
 from fluidrel.fitting.reading.roles import (
     KEYWORDS,
@@ -45,6 +45,11 @@ class LogLayout(NamedTuple):
         """The layout in which one of the labels has been found, by its cells, to name the machines."""
         columns, labels = self.columns | {"machine": column}, [label for label in self.labels if label != column]
         return self._replace(columns=columns, by_shape=["machine", *self.by_shape], labels=labels)
+
+    def without_end_date(self) -> Changes:
+        """The options by which the ends take the date of their starts, and not that of another column."""
+        date = self.columns.get("date", self.columns["start"]).title
+        return {"date": date, "end_date": date} if "date" in self.by_shape else {"end_date": date}
 
 
 def _fits(table: InputTable, column: Column, role: str) -> bool:

@@ -164,9 +164,7 @@ class SpanReader:
                 cause = (
                     f"column {columns['end_date'].title!r} was taken for the ends' dates, so many rows last for days"
                 )
-                other = Alternative(
-                    "it dates something else", {"end_date": columns.get("date", columns["start"]).title}
-                )
+                other = Alternative("it dates something else", self.cells.layout.without_end_date())
                 self.notes.guess(WarningText(cause, code="ends_undated"), other)
             if (long := overnight & (end - start > DAY / 2)).any():
                 row, remedy = self.cells.row(long), "check that start and end are not swapped"
