@@ -32,9 +32,10 @@ def _solve_exactly(line: Line, effort: Effort) -> LineResult:
     if not line.buffers:  # Only a crew makes a shop's chain large, and only then is there another way.
         return solve_shop(line, QUICK_STATES if effort.quick and line.crews else MAX_STATES)
     check_one_buffer(line)
-    most = {"flow": (MAX_STATES, QUICK_STATES), "parts": (MAX_PART_STATES, QUICK_PART_STATES)}[line.material][
-        effort.quick
-    ]
+    if line.material == "flow":
+        most = QUICK_STATES if effort.quick else MAX_STATES
+    else:
+        most = QUICK_PART_STATES if effort.quick else MAX_PART_STATES
     if _is_open(line):
         from fluidrel.exact.open_line import solve_open
 

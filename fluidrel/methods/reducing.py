@@ -50,12 +50,10 @@ def _without_idle_keys(line: Line) -> Line:
     most = {b: count + 1 for count, loop in line.binding_loops for b in loop.buffers}
 
     def of_device(device: Device) -> Device:
-        controls, rework = (
-            tuple(each for each in device.controls if each.speed < 1),
-            device.rework_share and device.rework,
-        )
-        is_same = (controls, rework or None) == (device.controls, device.rework)
-        return device if is_same else device.replace(controls=controls, rework=rework or None)
+        controls = tuple(each for each in device.controls if each.speed < 1)
+        rework = device.rework if device.rework_share else None
+        is_same = (controls, rework) == (device.controls, device.rework)
+        return device if is_same else device.replace(controls=controls, rework=rework)
 
     def of_buffer(b: int, buffer: Buffer) -> Buffer:
         if b in most and buffer.capacity == math.inf and buffer.name not in watched:

@@ -153,10 +153,8 @@ class Line(Model):
         """
         ways = [loop, *(again for again in self.reworks.values() if again.stations[0] in loop.stations)]
         members = [d for way in ways for j in way.stations for d in self.layout.stations[j].devices]
-        machines = sum(self.devices[d].count for d in members)
-        return sum(self.buffers[b].capacity for way in ways for b in way.buffers) + machines * (
-            self.material == "parts"
-        )
+        machines = sum(self.devices[d].count for d in members) if self.material == "parts" else 0
+        return sum(self.buffers[b].capacity for way in ways for b in way.buffers) + machines
 
     @cached_property
     def reworks(self) -> dict[int, Loop]:
